@@ -1,0 +1,39 @@
+"""What every module of the controller has in common."""
+
+import inspect
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from amaranth.lib import wiring
+
+REQUIREMENT_ID = re.compile(r"\b(?:GEN|OC|OD|LV|SLP|EC|CHA|DLY|VM|TMP|OW|BAL|OUT|OPT)-\d+\b")
+
+
+@cache
+def _cited_in(block: type) -> list[str]:
+    return sorted(set(REQUIREMENT_ID.findall(inspect.getsource(block))))
+
+
+class Block(wiring.Component):
+    """A component that describes itself, for the header of its Verilog file and for the review."""
+
+    def __init__(self, members: Mapping[str, wiring.Member], *, variant: str = "") -> None:
+        super().__init__(dict(members))
+        self.variant = variant  # tells this module from others of its class
+        self.notes: list[str] = []
+        self.port_notes: dict[str, str] = {}
+
+    @property
+    def module_name(self) -> str:
+        return re.sub(r"(?<!^)(?=[A-Z])", "_", type(self).__name__).lower()
+
+    @property
+    def requirements(self) -> list[str]:
+        """The requirement IDs that this block's source cites."""
+        return _cited_in(type(self))
+
+    if TYPE_CHECKING:  # the part decides which ports exist
+
+        def __getattr__(self, port: str) -> Any: ...
