@@ -76,7 +76,7 @@ def wheel_version(tool: str) -> str:
 
 
 def versions() -> dict[str, str]:
-    """Versions of amaranth, cocotb, yosys, verilator, nextpnr and icarus; "missing" for one that is absent."""
+    """The version, or "missing", of amaranth, cocotb, yosys, verilator, nextpnr and icarus."""
     icarus = shutil.which("iverilog")
     return {tool: wheel_version(tool) for tool in _WHEELS} | {
         "icarus": _icarus_version(icarus) if icarus else "missing"

@@ -1,0 +1,76 @@
+"""The controller as Verilog-2005, with the files that a chip or FPGA flow needs beside it."""
+
+import hashlib
+from collections.abc import Collection
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..toolchain import write_all
+from .block import Block
+from .export_flow import core_file, file_list, sdc_file
+from .verilog_proof import prove_equivalent
+from .verilog_tree import Elaborated, Node
+from .verilog_writer import Writer
+
+if TYPE_CHECKING:
+    from ..parts import Part
+
+__all__ = ["Node", "controller_files", "design_hash", "export", "hierarchy", "verilog_files"]
+
+
+def verilog_files(
+    top: Block, *, title: str, prove: bool = False, taken: Collection[str] = ()
+) -> dict[str, str]:
+    """File name and text for each module of a design, the top last. The top is called `top.module_name`.
+
+    `title` heads each file. `prove` has Yosys show the result equal to Amaranth's own output, which
+    needs a design with no `Instance`. `taken` are module names to stay clear of.
+    """
+    design = Elaborated(top)
+    rtlil = design.rtlil() if prove else ""  # first, so that Amaranth reports a faulty design itself
+    files = Writer(design.top, taken).files(title)
+    if prove:
+        prove_equivalent(files, rtlil, design.top.module, design.pairs())
+    return files
+
+
+def hierarchy(top: Block) -> Node:
+    """The tree of instances, with the names that `verilog_files` gives them.
+
+    A node has `name` (in Amaranth), `instance` and `path` (in Verilog), `block`, `module`, `file`,
+    `ports`, `registers`, `children` and `walk()`.
+    """
+    tree = Elaborated(top).top
+    Writer(tree)
+    return tree
+
+
+def controller_files(part: "Part") -> dict[str, str]:
+    """The controller's .v files, proved equal to Amaranth's own output. The top module is `protector`."""
+    from .protector import Protector
+
+    return verilog_files(Protector(part), title=f"part of the {part.name} controller", prove=True)
+
+
+def design_hash(part: "Part") -> str:
+    """The first 16 digits of the SHA-256 of the controller's .v files, joined in the order of their names."""
+    text = "".join(text for _, text in sorted(controller_files(part).items()))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def export(part: "Part", out: Path) -> list[Path]:
+    """Write the Verilog, a file list, constraints and a FuseSoC core into `out`, and return their paths.
+
+    Files of the same names are replaced, all or none. Other files stay as they are.
+    """
+    from .protector import Protector
+
+    verilog = controller_files(part)
+    files = verilog | {
+        "protector.f": file_list(verilog),
+        "protector.sdc": sdc_file(part.name, part.clock_hz, Elaborated(Protector(part)).top.ports),
+        "protector.core": core_file(part.name, verilog),
+    }
+    paths = {Path(out) / name: text for name, text in files.items()}
+    write_all(paths)
+    return list(paths)
