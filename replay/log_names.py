@@ -40,7 +40,7 @@ _QUANTITIES: dict[Quantity, frozenset[str]] = {
 }
 _PLAIN = _words(
     "cell cells c zelle cellule battery batt bat b akku batterie measured meas actual act inst instant "
-    "instantaneous terminal surface sensor probe t e a dc of the in pack total main aux auxiliary channel ch "
+    "instantaneous terminal surface sensor probe t e a dc of the in pack total main channel ch "
     "test prog program run relative rel stamp unix real system absolute local day bms value loaded"
 )
 _INDIRECT = _words(
@@ -54,7 +54,7 @@ _DECOYS = _words(
     "protection protect count counter cnt id index no number num balance balancing bal resistance res "
     "impedance capacity energy power soc soh remaining left go start end zone interval gain ripple since"
 )
-_STEMS = _PLAIN | _INDIRECT | _DECOYS | {"tot", "sum", "stack", "charge", "discharge", "chg", "dis"}
+_STEMS = _PLAIN | _INDIRECT | _DECOYS | {"aux", "tot", "sum", "stack", "charge", "discharge", "chg", "dis"}
 _NOUNS = "temperature|temperatur|temp|voltage|volts|volt|spannung|current|strom|time|zeit|v|u|i|t|e"
 _COMPOUND = re.compile(rf"({_NOUNS})(\w+)|(\w+?)({_NOUNS})")
 _CHINESE = {

@@ -93,8 +93,11 @@ def scan(
         texts = table.transpose(chunk)
         lines.append(np.array([line for line, _ in chunk], float))
         if clock:
-            joined = [" ".join(pair) for pair in zip(*(texts[column.index] for column in time), strict=True)]
-            seconds, dates = clock.read(joined)
+            stamps: Sequence[str] = texts[time[-1].index]
+            if len(time) == 2:
+                pairs = zip(texts[time[0].index], stamps, strict=True)
+                stamps = [f"{date.removesuffix(' 00:00:00')} {stamp}" for date, stamp in pairs]
+            seconds, dates = clock.read(stamps)
             times.append(seconds)
             date_ids.append(dates)
         else:

@@ -191,6 +191,8 @@ def straighten(time_s: Floats, lines: Floats, wrap_s: float, where: str) -> Time
     lone = (before <= after) & (here < before)
     lone |= (before <= after) & (here > after) & (here > later) & np.isfinite(before)
     lone[-1:] = False
+    if np.count_nonzero(lone) > max(3, len(rows) / 5):
+        lone[:] = False  # too many to be slips: this is a step's time
     skipped, rows = rows[lone], rows[~lone]
 
     t = time_s[rows]

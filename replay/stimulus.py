@@ -35,7 +35,7 @@ _RANGES = {
     "ntc_ohm": (0.0, math.inf),
 }
 _STANDS_FOR = {"current_a": ("vini_v", "vm_v"), "ntc_ohm": ("temp_c", "coldest_c")}
-_SWITCH = dict.fromkeys(("", "0", "0.0", "false", "no", "off", "falsch", "faux"), False)
+_SWITCH: dict[str, bool] = dict.fromkeys(("", "0", "0.0", "false", "no", "off", "falsch", "faux"), False)
 _SWITCH |= dict.fromkeys(("1", "1.0", "true", "yes", "on", "wahr", "vrai"), True)
 
 

@@ -86,6 +86,6 @@ def _parse(where: str, name: str, lines: list[int], texts: Sequence[str], mark: 
         return np.array([parsed[text] for text in texts], float)
     values = numbers(texts, mark, UNITS[name.rpartition("_")[2]])
     for row in np.flatnonzero(np.isnan(values))[:1]:
-        text = texts[row].strip()[:40]
+        text = texts[int(row)].strip()[:40]
         raise refuse(row, f"{text!r} is not a number" if text else "no value")
     return values
