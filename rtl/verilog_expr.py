@@ -119,6 +119,11 @@ def _choice(test: Expr, yes: Expr, no: Expr) -> Expr:
     return Expr(f"{_inside(test, '?')} ? {_inside(yes, '?')} : {otherwise}", yes.width, "?")
 
 
+def _widens(value: Any) -> bool:
+    """Whether wider operands give the extended result, so that the whole needs no padding."""
+    return isinstance(value, SwitchValue) or getattr(value, "operator", "") in ("+", "-", "*")
+
+
 class Expressions:
     """Writes the expressions of one module."""
 
@@ -138,8 +143,7 @@ class Expressions:
         size = len(value)
         if size == 0:
             return number(0, width)
-        exact = isinstance(value, SwitchValue) or getattr(value, "operator", "") in ("+", "-", "*")
-        if low + width > size and not (exact and low == 0):
+        if low + width > size and not (low == 0 and _widens(value)):
             inside = [self.bits(value, low, size - low)] if low < size else []
             fill = self.bits(value, size - 1, 1) if value.shape().signed else number(0, 1)
             return concat(inside + [fill] * (low + width - max(size, low)))

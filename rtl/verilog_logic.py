@@ -8,7 +8,7 @@ from amaranth.hdl import Const, Signal
 
 from .verilog_expr import Expr, Expressions, bitwise, invert, number
 from .verilog_nets import Nets
-from .verilog_statements import Arm, Branch, Set, Statement, always_driven, only, sets
+from .verilog_statements import Arm, Branch, Set, Statement, always_driven, live, only, sets
 from .verilog_text import INDENT, Remarks, comment, remarked, runs, select
 
 
@@ -32,19 +32,12 @@ class Logic:
         """The logic of one signal. Each has its own, so the order of the source cannot matter."""
         statements = self._folded(statements)
         unset = set(range(len(signal))) - always_driven(statements)
-        flat = [each for each in statements if isinstance(each, Set)]
-        if len(flat) < len(statements):
+        if any(isinstance(each, Branch) for each in statements):
             self._nets.procedural.add(self._nets.name(signal))
             default = _initial(signal, set(range(len(signal)))) if unset else []
             body = self._block([*default, *statements], "=", 2 * INDENT)
             return ["", f"{INDENT}always @* begin", *body, f"{INDENT}end", ""]
-        last = {bit: each for each in flat for bit in each.bits}  # a later assignment wins
-        pieces: list[Statement] = [
-            replace(each, low=low, width=width, value_low=each.value_low + low - each.low)
-            for each in flat
-            for low, width in runs(bit for bit in each.bits if last[bit] is each)
-        ]
-        return self._block(pieces + _initial(signal, unset), "=", INDENT, "assign ")
+        return self._block(statements + _initial(signal, unset), "=", INDENT, "assign ")
 
     def clocked(self, domain: Any, statements: Sequence[Statement]) -> list[str]:
         signals = {each.signal.duid: each.signal for each in sets(statements)}
@@ -57,8 +50,9 @@ class Logic:
             body = self._block(self._folded(only(statements, free)), "<=", 2 * INDENT)
             lines += ["", f"{INDENT}always @({event}) begin", *body, f"{INDENT}end"]
         if resettable:
-            low = self._nets.active_low.get(domain.rst.duid)
-            reset = domain.rst if low is None else low
+            high: Any = domain.rst
+            low = self._nets.active_low.get(high.duid)
+            reset = high if low is None else low
             if domain.async_reset:
                 event += f" or {'pos' if low is None else 'neg'}edge {self._nets.name(reset)}"
             values = [each for s in resettable.values() for each in _initial(s, set(range(len(s))))]
@@ -90,7 +84,7 @@ class Logic:
                 kept += arms[0].body
             elif any(arm.body for arm in arms):
                 kept.append(replace(each, arms=arms))
-        return kept
+        return live(kept)
 
     def _test(self, branch: Branch, arm: Arm) -> Expr:
         if branch.subject is None:

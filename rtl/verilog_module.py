@@ -144,7 +144,7 @@ class Body:
         rows = []
         for signal in self._nets.signals:
             name = self._nets.name(signal)
-            remark = self._remarks.at(signal.src_loc) if name.startswith(signal.name) else ""
+            remark = self._remarks.at(signal.src_loc) if name.startswith(str(signal.name)) else ""
             kind = _attributes(signal.attrs) + self._kind(name)
             rows.append((kind, len(signal), f"{name}{self._preset(name, signal)};", remark))
         return _table(sorted(rows, key=lambda row: row[0].endswith("wire")))

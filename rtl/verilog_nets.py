@@ -100,7 +100,7 @@ class Nets:
             for port in child.ports
             if port.signal is signal and port.member
         )
-        return next(owners, signal.name)
+        return next(owners, str(signal.name))
 
     def take(self, *wishes: str) -> str:
         return self._names.take(*wishes)
@@ -114,7 +114,7 @@ class Nets:
         form: Any = signal._format
         if not isinstance(form, Format.Enum) or value not in form._variants:
             return None
-        enum, member = (form._name or signal.name).rpartition(".")[2], form._variants[value].upper()
+        enum, member = str(form._name or signal.name).rpartition(".")[2], form._variants[value].upper()
         key = (enum, len(signal), value)
         if key not in self.states:
             self.states[key] = self.take(member, f"{enum.upper()}_{member}")

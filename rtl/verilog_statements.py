@@ -1,6 +1,7 @@
 """Amaranth's statements, brought back to the assignments, ifs and cases of their source."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ from amaranth.hdl import Signal
 from amaranth.hdl._ast import Assign, Concat, Operator, Part, Slice, Switch
 
 from ..toolchain import ToolError
-from .verilog_text import Location
+from .verilog_text import Location, runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +131,28 @@ def only(statements: Iterable[Statement], duids: Container[int]) -> list[Stateme
         else:
             arms = [replace(arm, body=only(arm.body, duids)) for arm in each.arms]
             kept += [replace(each, arms=arms)] if any(arm.body for arm in arms) else []
+    return kept
+
+
+def live(
+    statements: Sequence[Statement], later: AbstractSet[tuple[int, int]] = frozenset()
+) -> list[Statement]:
+    """Without the bits that a later assignment always overrides.
+
+    Nobody would write them, and Yosys 0.70 lets such a bit win if it stands in a nested case.
+    """
+    kept: list[Statement] = []
+    for each in reversed(statements):
+        if isinstance(each, Set):
+            duid = each.signal.duid
+            kept[:0] = [
+                replace(each, low=low, width=width, value_low=each.value_low + low - each.low)
+                for low, width in runs(bit for bit in each.bits if (duid, bit) not in later)
+            ]
+            later = later | {(duid, bit) for bit in each.bits}
+        else:
+            arms = [replace(arm, body=live(arm.body, later)) for arm in each.arms]
+            kept[:0] = [replace(each, arms=arms)] if any(arm.body for arm in arms) else []
     return kept
 
 

@@ -150,7 +150,7 @@ def _route(top: Node, inputs: list[Signal]) -> None:
         sources, sinks = _lineage(drivers[signal.duid]), _lineage(node)
         for crossed in set(sources) ^ set(sinks):
             if not any(port.signal is signal for port in crossed.ports):
-                crossed.ports.append(Port(signal.name, signal, crossed in sources))
+                crossed.ports.append(Port(str(signal.name), signal, crossed in sources))
     for node in top.walk():
         names = Names()
         for port in node.ports:

@@ -141,7 +141,7 @@ def random_value(rng, leaves, depth):
     a, b, c = (random_value(rng, leaves, rng.randrange(depth)) for _ in range(3))
     small, plain = leaves[rng.randrange(2)], a.as_unsigned()
     low = rng.randrange(len(a))
-    forms = [a + b, a - b, -a, ~a, a & b, a | b, a ^ b, a == b, a != b, a < b, a >= b, a * small]
+    forms = [a + b, a - b, -a, ~a, a & b, a | b, a ^ b, a == b, a != b, a < b, a >= b, leaves[3] * small]
     forms += [a.any(), a.all(), a.xor(), Cat(a, b), a.replicate(2), a[low:], a[low], Mux(a, b, c), a << small]
     forms += [a << 2, a >> 1, a.shift_left(1), a.as_signed(), plain >> small, Array([a, b, c])[leaves[1]]]
     forms += [plain.bit_select(small, rng.randrange(1, 3)), plain.word_select(small, 2)]
