@@ -61,17 +61,15 @@ def _read(
     notices += scanned.notices
 
     # A logger that has lost its BMS writes zeros, which are no readings.
-    silent, blank = np.ones(len(time_s), bool), np.ones(len(time_s), bool)
+    silent = cell_columns[0].values() == 0
     for column in (*cell_columns, *current_columns):
-        values = column.values()
-        silent &= ~(np.abs(values) > 0)
-        blank &= np.isnan(values)
+        silent &= ~(np.abs(column.values()) > 0)
     timed = np.isfinite(time_s)
-    for skipped, what in ((~timed, "{} with no readable time"), (timed & silent & ~blank, "{} of all zeros")):
+    for skipped, what in ((~timed, "{} with no readable time"), (timed & silent, "{} of all zeros")):
         if skipped.any():
             rows = what.format(count(int(skipped.sum()), "row"))
             notices.append(f"skipped {rows} (first at line {scanned.lines[skipped][0]:.0f})")
-    kept = np.flatnonzero(timed & (~silent | blank))
+    kept = np.flatnonzero(timed & ~silent)
     wrap_s = clock.wrap_s if clock and not (scanned.date_ids[kept] >= 0).any() else 0.0
     timeline = straighten(time_s[kept], scanned.lines[kept], wrap_s, where)
     check_duration(timeline.time_s, where)
@@ -86,9 +84,12 @@ def _read(
         gaps[np.isnan(values)] = True
         return _hold(values)
 
-    cells_v = np.empty((len(rows), len(cell_columns)))
+    # Filled column by column as the raw ones are let go, so that no cell is in memory twice.
+    cells_v = np.empty((len(rows), len(cell_columns)), order="F")
     for position, column in enumerate(cell_columns):
         cells_v[:, position] = read("voltage", column)
+        if column not in (*cell_columns[position + 1 :], *current_columns, *temperature_columns):
+            column.release()
     current_a = None
     if len(current_columns) == 2:
         charge, discharge = (np.nan_to_num(chooser.read("current", c)[rows]) for c in current_columns)

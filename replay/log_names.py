@@ -77,7 +77,7 @@ def _split_unit(text: str) -> tuple[str, Unit | None]:
 def _split_words(text: str) -> list[str]:
     for chinese, word in _CHINESE.items():
         text = text.replace(chinese, f" {word} ")
-    text = re.sub(r"(?<![a-z])([mu]?[VA]|m?[AW]h)(?![a-z])", lambda match: f" {match[0].lower()} ", text)
+    text = re.sub(r"(?<![a-z])([mu][VA]|m?[AW]h)(?![a-z])", lambda match: f" {match[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     words: list[str] = []

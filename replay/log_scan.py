@@ -1,6 +1,7 @@
 """One pass over a log, which keeps the columns that may matter as numbers and drops the text."""
 
 import re
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -26,20 +27,27 @@ class Column:
     unit: Unit | None
     mark: str
     form: str  # "number", "clock" (with or without a date), "date" or "text"
-    chunks: list[Floats] = field(default_factory=list)
     used: bool = False  # holds something other than zero
+    _zeros: int = 0  # while it holds nothing else: the spare inputs of a 32-cell BMS take no memory
+    _values: "array[float]" = field(default_factory=lambda: array("d"))
 
     def __str__(self) -> str:
         return f"{self.title!r} (column {self.index + 1})" if self.title else f"column {self.index + 1}"
 
     def add(self, values: Floats) -> None:
+        if not self._values and not values.any():
+            self._zeros += len(values)
+            return
         values[np.isinf(values)] = np.nan
         self.used = self.used or bool((np.abs(values) > 0).any())
-        # The spare inputs of a 32-cell BMS take no memory.
-        self.chunks.append(np.broadcast_to(values[0], len(values)) if (values == values[0]).all() else values)
+        self._values.frombytes(bytes(8 * self._zeros) + values.tobytes())
+        self._zeros = 0
 
     def values(self) -> Floats:
-        return np.concatenate([np.empty(0), *self.chunks])
+        return np.array(self._values) if self._values else np.zeros(self._zeros)
+
+    def release(self) -> None:
+        self._values = array("d")
 
     def typical(self) -> float:
         """The median of the readings that are not zero."""
@@ -84,35 +92,32 @@ def scan(
     state: Column | None,
 ) -> Scan:
     """Fill the `wanted` columns. `time` is one column, or a date and a time."""
-    parts: list[list[Floats]] = [[np.empty(0)] for _ in range(4)]
-    lines, times, date_ids, directions = parts
+    lines, times, date_ids, directions = (array("d") for _ in range(4))
     broken: list[int] = []
-    for column in wanted:
-        column.chunks, column.used = [], False
     for chunk in _records(table, len(wanted) + 1, broken):
         texts = table.transpose(chunk)
-        lines.append(np.array([line for line, _ in chunk], float))
+        lines.fromlist([line for line, _ in chunk])
         if clock:
             stamps: Sequence[str] = texts[time[-1].index]
             if len(time) == 2:
                 pairs = zip(texts[time[0].index], stamps, strict=True)
                 stamps = [f"{date.removesuffix(' 00:00:00')} {stamp}" for date, stamp in pairs]
             seconds, dates = clock.read(stamps)
-            times.append(seconds)
-            date_ids.append(dates)
+            times.frombytes(seconds.tobytes())
+            date_ids.frombytes(dates.tobytes())
         else:
-            times.append(numbers(texts[time[0].index], time[0].mark, time[0].unit))
+            times.frombytes(numbers(texts[time[0].index], time[0].mark, time[0].unit).tobytes())
         for column in wanted:
             column.add(numbers(texts[column.index], column.mark, column.unit))
         if state:
             signs = {text: _direction(text.strip()) for text in set(texts[state.index])}
-            directions.append(np.array([signs[text] for text in texts[state.index]], float))
+            directions.fromlist([signs[text] for text in texts[state.index]])
     notices = []
     if broken:
         notices.append(f"skipped {count(len(broken), 'row')} cut short, run together or summing up")
         notices[0] += f" (first at line {min(broken)})"
-    join = np.concatenate
-    return Scan(join(lines), join(times), join(date_ids), join(directions), notices)
+    view = np.frombuffer
+    return Scan(view(lines), view(times), view(date_ids), view(directions), notices)
 
 
 def _direction(state: str) -> int:

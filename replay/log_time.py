@@ -17,6 +17,7 @@ from .table_values import UNITS, Unit
 DAY_S = 86400.0
 _CLOCK = re.compile(r"(?<![\d:])(\d{1,6}):(\d\d?)(?::(\d\d?))?(?::(\d{1,3}))?([.,]\d+)?(?![\d:])")
 COMPACT = re.compile(r"\s*((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d.*)")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?", re.ASCII)
 _DAYS = re.compile(r"(\d{1,4}) ?(?:d|days?,?|\.|-)?")
 _AFTER = re.compile(
     r"(?:([ap])\.?m\b\.?)?\s*(?:(z|utc|gmt|[a-z]{3,4}\b)?\s*(?:([-+])(\d\d?):?(\d\d)?)?)\s*(\d{4})?"
@@ -58,8 +59,13 @@ class ClockReader:
 
     def read(self, texts: Sequence[str]) -> tuple[Floats, Floats]:
         """Seconds, and each one's date by its number in `dates`, or else -1."""
+        if (days_s := _read_iso(texts)) is not None:
+            days, seconds = days_s
+            distinct, which = np.unique(days, return_inverse=True)
+            ids = [self.dates.setdefault(str(day), len(self.dates)) for day in distinct]
+            return seconds, np.array(ids, float)[which]
         both = np.array([self._read(text) for text in texts], float).reshape(-1, 2)
-        return both[:, 0].copy(), both[:, 1].copy()
+        return both[:, 0], both[:, 1]
 
     def _read(self, text: str) -> tuple[float, int]:
         match = _CLOCK.search(text)
@@ -109,6 +115,8 @@ class ClockReader:
         if np.count_nonzero(date_ids >= 0) <= np.count_nonzero(np.isfinite(clock_s)) / 2:
             return np.where(date_ids >= 0, np.nan, clock_s), "h:mm:ss" if self.wrap_s == DAY_S else "mm:ss"
         orders = [self.format] if self.format in ("dmy", "mdy", "ymd") else ["dmy", "mdy", "ymd"]
+        if all(re.match(r"\d{4}", date) for date in self.dates):
+            orders = ["ymd"]
         readings: dict[str, Floats] = {}
         for order in orders:
             days = np.array([*(_day(date, order) for date in self.dates), math.nan])
@@ -126,6 +134,18 @@ class ClockReader:
             flags = " or ".join(map(flag, orders))
             raise InputError(f"{where}: the order of day and month in {dates} is open; use {flags}")
         return readings[smooth[0]], f"date and time, {smooth[0]}"
+
+
+def _read_iso(texts: Sequence[str]) -> tuple[NDArray[np.datetime64], Floats] | None:
+    """Days and seconds of the day, if all are plain ISO 8601, which numpy reads many times faster."""
+    if not all(map(_ISO.fullmatch, texts)):
+        return None
+    try:
+        stamps = np.array(texts, "datetime64[us]")
+    except ValueError:
+        return None
+    days = stamps.astype("datetime64[D]")
+    return days, (stamps - days).astype(float) / 1e6
 
 
 def _read_tail(text: str) -> tuple[str, float, str] | None:
@@ -218,10 +238,11 @@ def straighten(time_s: Floats, lines: Floats, wrap_s: float, where: str) -> Time
         )
 
     t = np.round(t - t[:1], 6)
-    stamps, starts, sizes = np.unique(t, return_index=True, return_counts=True)
-    if len(stamps) > 2 and np.median(sizes) > 1:
+    starts = np.flatnonzero(np.diff(t, prepend=-1))
+    sizes = np.diff(starts, append=len(t))
+    if len(starts) > 2 and np.median(sizes) > 1:
         # Most rows would last no time at all, and a short fault among them would be lost.
-        gaps = np.diff(stamps)
+        gaps = np.diff(t[starts])
         spans = np.minimum(np.append(gaps, np.inf), np.median(gaps))
         t = t + (np.arange(len(t)) - np.repeat(starts, sizes)) * np.repeat(spans / sizes, sizes)
         notices.append("the clock is coarser than the sampling, so rows that share a time are spread evenly")

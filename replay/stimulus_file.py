@@ -1,6 +1,7 @@
 """Read a stimulus file. Unlike a log it is written for this program, so every oddity is an error."""
 
 import re
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,8 +50,7 @@ def read_stimulus(table: Table, cells: int, hint: str = "") -> Stimulus:
             raise InputError(f"{place}: the unit is {own.name}, not {stated.name}")
 
     marks = [table.mark(index) for index in indexes]
-    parts: dict[str, list[Floats]] = {name: [np.empty(0)] for name in names}
-    all_lines = [np.empty(0, int)]
+    parts, line_of = {name: array("d") for name in names}, array("q")
     for chunk in table.chunks(len(names)):
         lines = [line for line, _ in chunk]
         texts = table.transpose(chunk)
@@ -62,10 +62,9 @@ def read_stimulus(table: Table, cells: int, hint: str = "") -> Stimulus:
                         "header; a field that holds the separator needs quotes"
                     )
         for index, name, mark in zip(indexes, names, marks, strict=True):
-            parts[name].append(_parse(table.where, name, lines, texts[index], mark, cells))
-        all_lines.append(np.array(lines))
-    line_of = np.concatenate(all_lines)
-    columns = {name: np.concatenate(parts.pop(name)) for name in names}
+            parts[name].frombytes(_parse(table.where, name, lines, texts[index], mark, cells).tobytes())
+        line_of.fromlist(lines)
+    columns = {name: np.frombuffer(values) for name, values in parts.items()}
     return from_columns(
         columns, cells, table.where, lambda row, name: f"{table.where}, line {line_of[row]}, column {name}"
     )

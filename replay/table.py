@@ -17,7 +17,7 @@ HEAD_LINES = 1000  # the header stands within these
 MAX_COLUMNS = 1000
 MAX_VALUES = 100_000_000
 _SAMPLE_ROWS = 200
-_CHUNK_FIELDS = 50_000
+_CHUNK_FIELDS = 10_000  # small enough to stay in the processor's cache
 
 # How many of the wanted kinds of column a row names.
 Recognise = Callable[[Sequence[str]], int]
@@ -54,7 +54,7 @@ class Table:
 
     def chunks(self, columns: int) -> Iterator[list[Row]]:
         """The rows below the header, but no empty ones or comments. The caller keeps `columns` of each."""
-        size, total = _CHUNK_FIELDS // len(self.names), 0
+        size, total = max(_CHUNK_FIELDS // len(self.names), 100), 0
         with contextlib.closing(self.source.rows()) as rows:
             while chunk := list(itertools.islice(rows, size)):
                 total += len(chunk) * columns

@@ -102,7 +102,7 @@ def _texts(path: Path, start: bytes) -> list[Source]:
     fits = {separator: _fit(sample, separator) for separator in ("\t", ";", "|", ",", *_SPLITTERS)}
     best = max(fits, key=fits.__getitem__)
     if best in _SPLITTERS and fits[best] > 0:
-        return [source(separator) for separator in _SPLITTERS]
+        return [source(separator) for separator in (*_SPLITTERS, ",", ";")]
     if fits[best] > 0:
         return [source(best)]
     return [source(separator) for separator in ",;\t"]  # too few values to tell; the header decides

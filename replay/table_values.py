@@ -116,7 +116,7 @@ def number(text: str, mark: str, unit: Unit | None = None) -> float:
         if not _GROUPED.fullmatch(digits[:point]):
             return math.nan
         digits = re.sub("[.,]", "", digits[:point]) + digits[point:]
-    elif mark not in digits and not exponent and _GROUPED.fullmatch(digits):
+    elif digits.count(mark) != 1 and not exponent and _GROUPED.fullmatch(digits):
         digits = re.sub("[.,]", "", digits)
     try:
         value = float(digits.replace(",", ".") + exponent)

@@ -28,7 +28,8 @@ def read(tmp_path):
 def write(header, row, footer=""):
     lines = [
         row.format(
-            s=s, ms=s * 1000, v=v, mv=round(v * 1000), a=a, ma=round(a * 1000), size=abs(a), step=(s + 5) % 25,
+            s=s, ms=s * 1000, v=v, mv=round(v * 1000), a=a, ma=round(a * 1000), size=abs(a),
+            step=(s + 5) % 25,
             c=c, f=c * 1.8 + 32, k=c + 273.15, state="RDDC"[s // 10], into=max(a, 0), out=max(-a, 0),
             hours=s / 3600,
         )
@@ -53,6 +54,8 @@ SHAPES = {
     "bdf": write("Test Time / s,Voltage / V,Current / A,Surface Temperature T1 / degC", "{s},{v},{a},{c}"),
     "snake case": write("time_s,voltage_v,current_a,temp_c", "{s},{v},{a},{c}"),
     "near a stimulus": write("time_s,cell1_v,current_a,temp1_c,soc", "{s},{v},{a},{c},50"),
+    "capitals": write("TIME MS,CELL 1 MV,CURRENT MA,TEMP", "{ms},{mv},{ma},{c}"),
+    "thousands points": write("ms;mV;A;Temp", "1,0{s:02},000;{mv:,};{a};{c}").translate({44: 46, 46: 44}),
     "symbols": write("t,U,I,T", "{s},{v},{a},{c}"),
     "arbin": write(
         "Data_Point,Date_Time,Step_Time(s),Test_Time(s),Current(A),Voltage(V),Charge_Capacity(Ah),"
@@ -217,6 +220,10 @@ def test_blank_and_unreadable_values_hold(read):
     assert log.cells_v[:, 0].tolist() == [3.7, 3.7, 3.7, 3.7, 3.5, 3.4]
     assert log.temp_c.tolist() == [20, 20, 20, 21, 21, 22]
     assert "in 5 rows (first at line 2)" in said(log) and "gap lasts 8996 s, after line 6" in said(log)
+
+
+def test_a_blank_voltage_at_rest_is_no_row_of_zeros(read):
+    assert read("Time,Voltage,Current\n0,,0\n1,3.7,1\n2,3.7,1\n").duration_s == 2
 
 
 def test_sign(read):
