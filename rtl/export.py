@@ -3,17 +3,16 @@
 import hashlib
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from ..parts import Part
 from ..toolchain import write_all
 from .block import Block
 from .export_flow import core_file, file_list, sdc_file
+from .ports import controller_ports
+from .protector import Protector
 from .verilog_proof import prove_equivalent
 from .verilog_tree import Elaborated, Node
 from .verilog_writer import Writer
-
-if TYPE_CHECKING:
-    from ..parts import Part
 
 __all__ = ["Node", "controller_files", "design_hash", "export", "hierarchy", "verilog_files"]
 
@@ -45,30 +44,26 @@ def hierarchy(top: Block) -> Node:
     return tree
 
 
-def controller_files(part: "Part") -> dict[str, str]:
+def controller_files(part: Part) -> dict[str, str]:
     """The controller's .v files, proved equal to Amaranth's own output. The top module is `protector`."""
-    from .protector import Protector
-
-    return verilog_files(Protector(part), title=f"part of the {part.name} controller", prove=True)
+    return verilog_files(Protector(part), title=f"battery protection controller for {part.name}", prove=True)
 
 
-def design_hash(part: "Part") -> str:
+def design_hash(part: Part) -> str:
     """The first 16 digits of the SHA-256 of the controller's .v files, joined in the order of their names."""
     text = "".join(text for _, text in sorted(controller_files(part).items()))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def export(part: "Part", out: Path) -> list[Path]:
+def export(part: Part, out: Path) -> list[Path]:
     """Write the Verilog, a file list, constraints and a FuseSoC core into `out`, and return their paths.
 
     Files of the same names are replaced, all or none. Other files stay as they are.
     """
-    from .protector import Protector
-
     verilog = controller_files(part)
     files = verilog | {
         "protector.f": file_list(verilog),
-        "protector.sdc": sdc_file(part.name, part.clock_hz, Elaborated(Protector(part)).top.ports),
+        "protector.sdc": sdc_file(part.name, part.clock_hz, controller_ports(part)),
         "protector.core": core_file(part.name, verilog),
     }
     paths = {Path(out) / name: text for name, text in files.items()}

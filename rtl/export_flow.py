@@ -4,8 +4,8 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 
+from .ports import Port
 from .verilog_text import plain
-from .verilog_tree import Port
 
 _FASTEST_CLOCK = 1.1  # GEN-6: the clock may be 10 % fast
 _OUTPUT_SHARE = 0.5  # of a period, left to whatever reads an output
@@ -16,12 +16,12 @@ def file_list(files: Iterable[str]) -> str:
 
 
 def _get_ports(port: Port) -> str:
-    return f"[get_ports {{{port.name}{'[*]' if len(port.signal) > 1 else ''}}}]"
+    return f"[get_ports {{{port.name}{'[*]' if port.width > 1 else ''}}}]"
 
 
 def sdc_file(part_name: str, clock_hz: float, ports: Sequence[Port]) -> str:
     period_ns = 1e9 / (clock_hz * _FASTEST_CLOCK)
-    inputs = [port for port in ports if not port.output and port.name not in ("clk", "rst_n")]
+    inputs = [port for port in ports if port.is_input]
     lines = [
         f"# Timing constraints of the {plain(part_name)} controller, in nanoseconds.",
         "",
@@ -38,7 +38,7 @@ def sdc_file(part_name: str, clock_hz: float, ports: Sequence[Port]) -> str:
         *(
             f"set_output_delay -clock clk {period_ns * _OUTPUT_SHARE:.3f} {_get_ports(port)}"
             for port in ports
-            if port.output
+            if not port.is_input
         ),
     ]
     return "\n".join(lines) + "\n"

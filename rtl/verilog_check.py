@@ -5,14 +5,11 @@ from collections.abc import Collection, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
 
+from ..parts import Part
 from ..toolchain import verilator
 from .export import controller_files
 from .verilog_netlist import Bit, Netlist, read_netlist
-
-if TYPE_CHECKING:
-    from ..parts import Part
 
 __all__ = ["check_structure", "lint", "lint_files", "structure_of_files"]
 
@@ -21,7 +18,7 @@ _OPTIONAL_SWITCH_OUTPUTS = ("bleed",)
 _STORAGE = ("$_DLATCH", "$_SR_", "$_DFF", "$_ALDFF", "$mem")
 
 
-def lint(part: "Part") -> list[str]:
+def lint(part: Part) -> list[str]:
     """What `verilator --lint-only -Wall` says of the exported controller."""
     return lint_files(controller_files(part), "protector")
 
@@ -34,7 +31,7 @@ def lint_files(files: Mapping[str, str], top: str) -> list[str]:
     return [line.removeprefix("%") for line in log.splitlines() if line.startswith("%")]
 
 
-def check_structure(part: "Part") -> list[str]:
+def check_structure(part: Part) -> list[str]:
     """Breaches, in the exported controller, of the rules that `structure_of_files` lists."""
     return structure_of_files(controller_files(part), "protector")
 

@@ -50,6 +50,9 @@ def number(value: int, width: int) -> Expr:
 
 
 def _mask(expr: Expr) -> Expr:
+    """With constants written as bit patterns."""
+    if expr.op == "?":
+        return _choice(expr.operands[0], *map(_mask, expr.operands[1:]))
     if not expr.value or not expr.text[0].isdigit():
         return expr
     digits = f"b{expr.value:0{expr.width}b}" if expr.width <= 16 else f"h{expr.value:x}"
@@ -116,7 +119,7 @@ def _choice(test: Expr, yes: Expr, no: Expr) -> Expr:
     if yes == no:
         return yes
     otherwise = no.text if no.op == "?" else _inside(no, "?")
-    return Expr(f"{_inside(test, '?')} ? {_inside(yes, '?')} : {otherwise}", yes.width, "?")
+    return Expr(f"{_inside(test, '?')} ? {_inside(yes, '?')} : {otherwise}", yes.width, "?", (test, yes, no))
 
 
 def _widens(value: Any) -> bool:

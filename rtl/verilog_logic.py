@@ -8,8 +8,9 @@ from amaranth.hdl import Const, Signal
 
 from .verilog_expr import Expr, Expressions, bitwise, invert, number
 from .verilog_nets import Nets
+from .verilog_source import Remarks
 from .verilog_statements import Arm, Branch, Set, Statement, always_driven, live, only, sets
-from .verilog_text import INDENT, Remarks, comment, remarked, runs, select
+from .verilog_text import INDENT, comment, remarked, runs, select
 
 
 def _initial(signal: Signal, bits: set[int]) -> list[Statement]:
@@ -55,7 +56,7 @@ class Logic:
             reset = high if low is None else low
             if domain.async_reset:
                 event += f" or {'pos' if low is None else 'neg'}edge {self._nets.name(reset)}"
-            values = [each for s in resettable.values() for each in _initial(s, set(range(len(s))))]
+            values = [each for _, s in sorted(resettable.items()) for each in _initial(s, set(range(len(s))))]
             arms = [Arm(reset if low is None else ~low, values)]
             arms.append(Arm(None, self._folded(only(statements, resettable))))
             lines += [

@@ -9,8 +9,9 @@ from amaranth.hdl import Const
 from .verilog_expr import Expr, Expressions, number
 from .verilog_logic import Logic
 from .verilog_nets import Nets
+from .verilog_source import Remarks
 from .verilog_statements import only, sets
-from .verilog_text import INDENT, Remarks, bit_range, comment, remarked, runs, select, wrap
+from .verilog_text import INDENT, bit_range, comment, remarked, runs, select, wrap
 from .verilog_tree import Node
 
 
@@ -142,9 +143,10 @@ class Body:
 
     def _signals(self) -> list[str]:
         rows = []
+        pins = {port.signal.duid for child in self.node.children for port in child.ports if port.member}
         for signal in self._nets.signals:
             name = self._nets.name(signal)
-            remark = self._remarks.at(signal.src_loc) if name.startswith(str(signal.name)) else ""
+            remark = self._remarks.at(signal.src_loc) if signal.duid not in pins else ""
             kind = _attributes(signal.attrs) + self._kind(name)
             rows.append((kind, len(signal), f"{name}{self._preset(name, signal)};", remark))
         return _table(sorted(rows, key=lambda row: row[0].endswith("wire")))

@@ -8,6 +8,7 @@ from amaranth.hdl import Const, Format, Signal
 from amaranth.hdl._ast import Operator
 
 from .verilog_expr import Expr
+from .verilog_source import lost_names
 from .verilog_statements import Set, reads, sets
 from .verilog_text import Names
 from .verilog_tree import Node
@@ -25,6 +26,7 @@ class Nets:
         self._pins = {p.signal.duid: (child, p) for child in node.children for p in child.ports}
         self._same: dict[int, Signal] = {}
         self._read: dict[str, set[int] | None] = defaultdict(set)  # None: every bit
+        self._lost: dict[int, str] = {}
         self.absorbed: set[int] = set()  # signals whose assignment is not written as one
         self.inline: dict[int, Set] = {}  # what is written straight into an instance's input
         self.active_low: dict[int, Signal] = {}  # the reset of a domain, and the net that it inverts
@@ -42,6 +44,7 @@ class Nets:
         node, comb = self._node, self._node.logic.get("comb", [])
         clocks = {domain.clk.duid for each in node.walk() for domain in each.domains()}
         resets = {d.rst.duid for each in node.walk() for d in each.domains() if d.rst is not None}
+        own = {s.duid for d in node.domains() for s in (d.clk, d.rst) if s is not None}
         read = {signal.duid for logic in node.logic.values() for signal in reads(logic)}
         read |= {signal.duid for signal in node.cell_signals("i")}
         drivers = Counter(each.signal.duid for each in sets(comb))
@@ -62,7 +65,7 @@ class Nets:
                 self._same[target] = value
             elif target in read:
                 continue
-            elif pin and fanout[target] == 1 and not timing:
+            elif fanout[target] == 1 and (pin or timing) and target not in own:
                 self.inline[target] = each
             elif target in resets and not fanout[target] and (low := _inverted(value)) is not None:
                 self.active_low[target] = low
@@ -81,15 +84,17 @@ class Nets:
         driven = [each.signal for each in sets(node.logic.get("comb", []))] + node.cell_signals("o")
         pins = [port.signal for child in node.children for port in child.ports]
         gone = self._same.keys() | self.inline.keys() | self.active_low.keys()
+        everything = [*held, *driven, *node.constants, *pins]
+        self._lost = lost_names(everything)
         found = []
-        for signal in sorted([*held, *driven, *node.constants, *pins], key=lambda s: s.duid in self._pins):
+        for signal in everything:
             if signal.duid not in self._named and signal.duid not in gone and len(signal):
                 wish = self.hint(signal)
                 other = "reg" if any(signal is register for register in held) else "net"
                 self._named[signal.duid] = self.take(wish, f"{wish}_{other}")
                 found.append(signal)
         node.registers = {self.name(signal): signal for signal in held}
-        return found
+        return sorted(found, key=lambda signal: signal.duid)  # as the source declares them
 
     def hint(self, signal: Signal) -> str:
         if signal.duid in self._named:
@@ -100,7 +105,7 @@ class Nets:
             for port in child.ports
             if port.signal is signal and port.member
         )
-        return next(owners, str(signal.name))
+        return next(owners, self._lost.get(signal.duid, str(signal.name)))
 
     def take(self, *wishes: str) -> str:
         return self._names.take(*wishes)
@@ -122,8 +127,8 @@ class Nets:
 
     def wire(self, noun: str, value: Expr) -> str:
         if value not in self.wires:
-            source = _REFERENCE.search(value.text)
-            stem = source[1] if source else self.subject
+            sources = {name for name, _, _ in _REFERENCE.findall(value.text)}
+            stem = sources.pop() if len(sources) == 1 else self.subject
             self.wires[value] = self.take(f"{stem}_{noun}", f"{self.subject}_{noun}")
         return self.wires[value]
 

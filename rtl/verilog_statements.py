@@ -9,7 +9,8 @@ from amaranth.hdl import Signal
 from amaranth.hdl._ast import Assign, Concat, Operator, Part, Slice, Switch
 
 from ..toolchain import ToolError
-from .verilog_text import Location, runs
+from .verilog_source import Location
+from .verilog_text import runs
 
 
 @dataclass(frozen=True, eq=False)

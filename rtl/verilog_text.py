@@ -2,16 +2,13 @@
 
 import re
 import textwrap
-import tokenize
 import unicodedata
 from collections.abc import Iterable
-from functools import cache
 from itertools import count, product
 from string import ascii_lowercase
 
 COLUMNS = 100
 INDENT = "  "
-Location = tuple[str, int] | None
 
 # Verilog's and SystemVerilog's, since many tools read a .v file as the latter.
 _KEYWORD_TEXT = """
@@ -127,43 +124,3 @@ def runs(bits: Iterable[int]) -> list[tuple[int, int]]:
         else:
             found.append((bit, 1))
     return found
-
-
-@cache
-def _source(path: str) -> tuple[dict[int, str], dict[int, str]]:
-    """A Python file's comments and its code, each by line."""
-    comments, code = {}, {}
-    try:
-        with open(path, "rb") as file:
-            for token in tokenize.tokenize(file.readline):
-                if token.type != tokenize.COMMENT:
-                    code[token.start[0]] = code.get(token.start[0], "") + token.string.strip()
-                elif not re.match(r"#\s*(noqa|type:|pyright:|fmt:|:)", token.string):
-                    comments[token.start[0]] = token.string.lstrip("# ")
-    except (OSError, SyntaxError, tokenize.TokenError):
-        return {}, {}
-    return comments, code
-
-
-class Remarks:
-    """The comments of the Amaranth source, each handed out once, to stand beside the same logic."""
-
-    def __init__(self) -> None:
-        self._given: set[Location] = set()
-
-    def at(self, location: Location) -> str:
-        if location is None or location in self._given:
-            return ""
-        self._given.add(location)
-        comments, code = _source(location[0])
-        line = location[1]
-        found = [comments.get(line, "")]
-        # Upwards through comment lines, and through the opening line of a list of statements.
-        while (line := line - 1) > 0:
-            if not (code.get(line, "").endswith(("[", "(")) or (line in comments and not code.get(line))):
-                break
-            if (location[0], line) in self._given:
-                break
-            self._given.add((location[0], line))
-            found.insert(0, comments.get(line, ""))
-        return " ".join(filter(None, found))

@@ -16,8 +16,9 @@ from amaranth.lib import wiring
 
 from ..toolchain import ToolError
 from .block import Block
+from .verilog_source import Location
 from .verilog_statements import Statement, reads, recover, sets
-from .verilog_text import Location, Names
+from .verilog_text import Names
 
 
 @dataclass(eq=False)
@@ -137,10 +138,14 @@ def _route(top: Node, inputs: list[Signal]) -> None:
                 owner.constants.append(port.signal)
             port.output = node in _lineage(drivers[port.signal.duid])
             uses += [(node, port.signal), (node.parent or node, port.signal)]
-    clocks = {}
+    clocks: dict[int, str] = {}
     for node in top.walk():
         timing = [signal for domain in node.domains() for signal in (domain.clk, domain.rst)]
-        clocks |= {signal.duid: index % 2 for index, signal in enumerate(timing) if signal is not None}
+        clocks |= {
+            signal.duid: ("clk", "rst")[index % 2]
+            for index, signal in enumerate(timing)
+            if signal is not None
+        }
         read = [signal for logic in node.logic.values() for signal in reads(logic)]
         uses += [(node, s) for s in (*timing, *read, *node.cell_signals("i")) if s is not None and len(s)]
     for node, signal in uses:
@@ -152,10 +157,19 @@ def _route(top: Node, inputs: list[Signal]) -> None:
             if not any(port.signal is signal for port in crossed.ports):
                 crossed.ports.append(Port(str(signal.name), signal, crossed in sources))
     for node in top.walk():
-        names = Names()
-        for port in node.ports:
-            port.name = names.take(port.name, port.name + ("_out" if port.output else "_in"))
-        node.ports.sort(key=lambda port: 2 if port.member else clocks.get(port.signal.duid, 3))
+        _name_ports(node, clocks)
+
+
+def _name_ports(node: Node, clocks: dict[int, str]) -> None:
+    """Clock and reset come first, and are `clk` and `rst` in any block that has one of each."""
+    roles = {
+        port: "" if port.member or port.output else clocks.get(port.signal.duid, "") for port in node.ports
+    }
+    names = Names()
+    for port, role in roles.items():
+        plain = [role] if role and node.parent and list(roles.values()).count(role) == 1 else []
+        port.name = names.take(*plain, port.name, port.name + ("_out" if port.output else "_in"))
+    node.ports.sort(key=lambda port: (not roles[port], roles[port], port.output))
 
 
 class Elaborated:

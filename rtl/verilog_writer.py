@@ -20,21 +20,28 @@ def _common_start(lists: Sequence[Sequence[str]]) -> list[str]:
     return [same[0] for same in takewhile(lambda words: len(set(words)) == 1, zip(*lists, strict=False))]
 
 
-def _suffixes(group: Sequence[Node]) -> list[str]:
-    """What may tell this module from others of its class, best first."""
-    found = []
+def _variants(group: Sequence[Node]) -> list[str]:
+    return list(dict.fromkeys(getattr(node.block, "variant", "") for node in group))
+
+
+def _wishes(group: Sequence[Node], kin: Sequence[Sequence[Node]]) -> list[str]:
+    """Names that may tell this module from its kin of the same class, best first."""
+    kind, variants = group[0].kind, _variants(group)
+    found = [kind] if len(kin) == 1 or variants == [""] else []
+    if len(variants) > 1:  # no one variant can speak for the rest, but a port that others lack can
+        ports = [[port.member for port in each[0].ports] for each in (group, *kin)]
+        extra = [port for port in ports[0] if port not in _shared(ports)]
+        found.append(f"{kind}_with_{'_'.join(extra)}" if extra else kind)
     for labels in (
-        [getattr(node.block, "variant", "") for node in group],
-        [node.name for node in group],
-        [f"{node.parent.name}_{node.name}" if node.parent else "" for node in group],
+        variants,
+        list(dict.fromkeys(node.name for node in group)),
+        list(dict.fromkeys(f"{node.parent.name}_{node.name}" for node in group if node.parent)),
     ):
-        labels = list(dict.fromkeys(labels))
-        words = [label.split("_") for label in labels]
         if all(labels):
-            found.append("_".join(_common_start(words)))
-            found.append("_".join(_common_start([each[::-1] for each in words])[::-1]))
-            found.append("_and_".join(labels) if len(labels) <= 2 else f"like_{labels[0]}")
-    return [suffix for suffix in found if suffix]
+            common = "_".join(_common_start([label.split("_") for label in labels]))
+            found += [f"{kind}_{common}"] if common else []
+            found.append(f"{kind}_{'_and_'.join(labels)}" if len(labels) <= 2 else f"{kind}_like_{labels[0]}")
+    return found
 
 
 def _purpose(block: object) -> list[str]:
@@ -73,12 +80,12 @@ class Writer:
         kinds = defaultdict(list)
         for group in self._groups[:-1]:
             kinds[group[0].kind].append(group)
-        for kind, groups in kinds.items():
-            wishes = [[f"{kind}_{suffix}" for suffix in _suffixes(group)] for group in groups]
+        for groups in kinds.values():
+            wishes = [_wishes(group, groups) for group in groups]
             for group, own in zip(groups, wishes, strict=True):
                 others = {wish for each in wishes if each is not own for wish in each}
                 telling = [wish for wish in own if wish not in others]
-                module = names.take(*[kind] * (len(groups) == 1), *telling, *own, kind)
+                module = names.take(*telling, *own)
                 for node in group:
                     node.module = module
 
@@ -108,7 +115,8 @@ class Writer:
 
     def _file(self, node: Node, title: str) -> str:
         lines = [*comment(f"{node.module}: {title}"), "//", *_purpose(node.block)]
-        if notes := self._header_notes(node):
+        notes, uses = self._header_notes(node), list(filter(None, _variants(self._peers[node])))
+        if notes := notes + [f"Used for: {', '.join(uses)}."] * (len(uses) > 1):
             lines += [*(line for note in notes for line in comment(note, hang=INDENT)), "//"]
         if cited := sorted(
             {id for peer in self._peers[node] for id in getattr(peer.block, "requirements", [])}

@@ -7,7 +7,6 @@ import subprocess
 import sys
 
 import pytest
-
 from cellguard import toolchain
 from cellguard.toolchain import ToolError, cached, require, run, write_all, write_whole
 

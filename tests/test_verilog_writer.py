@@ -8,7 +8,6 @@ from amaranth.hdl import Array, Cat, ClockDomain, Const, Instance, Module, Mux, 
 from amaranth.lib import enum
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
-
 from cellguard.rtl.block import Block
 from cellguard.rtl.export import hierarchy, verilog_files
 from cellguard.rtl.verilog_check import lint_files
@@ -35,8 +34,7 @@ class Timer(Block):
 
     def elaborate(self, platform):
         m = Module()
-        phase = Signal(Phase)
-        count = Signal(range(self.limit + 1), init=1)
+        phase, count = Signal(Phase), Signal(range(self.limit + 1), init=1)  # Amaranth names only the last
         with m.Switch(phase):
             with m.Case(Phase.IDLE):
                 m.d.sync += [count.eq(0), phase.eq(Mux(self.run, Phase.COUNT, Phase.IDLE))]
@@ -86,7 +84,7 @@ def timers():
 
 
 def test_the_text_keeps_the_shape_of_its_source(timers):
-    text = re.sub(r" +", " ", timers["timer_short.v"])
+    text = re.sub(r" +", " ", timers["timer.v"])
     for expected in (
         "// Counts while run holds (GEN-1).",
         "// Requirements: GEN-1",
@@ -105,12 +103,12 @@ def test_the_text_keeps_the_shape_of_its_source(timers):
 
 
 def test_identical_blocks_share_a_module_and_keep_their_notes(timers):
-    assert list(timers) == ["timer_short.v", "timer_long.v", "timers.v"]
-    assert "// 5 counts" in timers["timer_short.v"]
-    assert "times the" not in timers["timer_short.v"]
-    assert "// times the short_down\n  timer_short u_short_down (" in timers["timers.v"]
+    assert list(timers) == ["timer.v", "timer_long.v", "timers.v"]
+    assert "// 5 counts" in timers["timer.v"]
+    assert "times the" not in timers["timer.v"]
+    assert "// times the short_down\n  timer u_short_down (" in timers["timers.v"]
     tree = [(node.name, node.path, node.file, list(node.registers)) for node in hierarchy(Timers()).walk()]
-    assert tree[2] == ("short_down", ("u_short_down",), "timer_short.v", ["count", "phase"])
+    assert tree[2] == ("short_down", ("u_short_down",), "timer.v", ["count", "phase"])
 
 
 @pytest.mark.parametrize(
