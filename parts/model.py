@@ -1,0 +1,209 @@
+"""The typed description of one chip on its board. Everything else is generated from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Corner = Literal["typ", "min", "max"]
+Node = Literal["cell", "vini", "vm", "ntc", "die"]
+Fet = Literal["charge", "discharge"]
+
+CORNERS: tuple[Corner, ...] = ("typ", "min", "max")
+FETS: tuple[Fet, ...] = ("charge", "discharge")
+CAUSES = (
+    "overcharge", "overdischarge", "low_voltage", "overcurrent1", "overcurrent2", "short_circuit",
+    "charge_overcurrent", "charge_hot", "charge_cold", "discharge_hot", "discharge_cold", "open_ntc",
+    "open_wire", "die_hot",
+)  # fmt: skip
+DISCHARGE_LEVELS = ("overcurrent1", "overcurrent2", "short_circuit")
+
+CLOCK_TOLERANCE = 0.10  # GEN-6
+OSCILLATOR_TOLERANCE = 0.25  # assumed: ramp current and capacitor together
+COMPARATOR_DELAY_S = 5e-6  # assumed
+STALL_DEADLINE_S = 2.0  # EC-4
+START_DEADLINE_S = 0.05  # GEN-4
+WAKE_DEADLINE_S = 0.1  # SLP-2
+MIN_BLEED_DUTY = 0.35  # BAL-3
+
+
+@dataclass(frozen=True)
+class Value:
+    """One row of a datasheet, in V, A, s, °C, Ω, F or Hz, for the components on this board."""
+
+    symbol: str
+    unit: str
+    typ: float | None
+    low: float | None  # the window at 25 °C; None where there is no limit
+    high: float | None
+    setpoint: float  # what the design aims at
+    wide: tuple[float | None, float | None] | None = None
+    assumed: bool = False  # no datasheet states the value
+    window_assumed: bool = False  # no datasheet states its limits
+    capacitor: str | None = None  # the delay is counted in cycles of this capacitor's oscillator
+    seconds_per_farad: float = 0.0
+    below_supply: bool = False  # the numbers are offsets from VDD
+    same_as: str | None = None
+
+    def window(self, corner: Corner = "typ") -> tuple[float | None, float | None]:
+        """The limits to judge by: at a corner, those of the wide-temperature table if there is one."""
+        return self.wide if self.wide and corner != "typ" else (self.low, self.high)
+
+    def at(self, corner: Corner) -> float:
+        """Where a comparator sits at a corner: at the limit, less room for the search that finds it."""
+        limit = None if corner == "typ" else self.window(corner)[corner == "max"]
+        return self.setpoint if limit is None else self.setpoint + 0.95 * (limit - self.setpoint)
+
+
+@dataclass(frozen=True)
+class Comparator:
+    """One input of the controller: 1 while `node` is above (or below) the level."""
+
+    name: str
+    node: Node
+    above: bool
+    levels: tuple[Value, ...]  # one; or trip and release; for the NTC, such a pair for each limit
+    scale: float = 1.0  # volts per ampere, for a level given as a current
+
+    @property
+    def hysteresis_port(self) -> str | None:
+        """The controller's output that moves this comparator to its release level."""
+        if len(self.levels) == 1:
+            return None
+        return "ntc_hysteresis" if self.node == "ntc" else f"{self.name.rpartition('_')[2]}_hysteresis"
+
+
+@dataclass(frozen=True)
+class Term:
+    """One word of a release rule, and the comparator output that makes it true.
+
+    `recovered` asks the fault's own comparator at its release level, and `clear` at its trip level.
+    """
+
+    word: str
+    comparator: Comparator
+    value: bool
+
+
+@dataclass(frozen=True)
+class Protection:
+    """One fault: what trips it, what it cuts and what releases it."""
+
+    name: str  # one of CAUSES
+    comparator: Comparator
+    rising: bool  # it trips above `trip`, in volts, amperes, degrees or ohms
+    trip: Value
+    recover: Value | None
+    delay: Value
+    release_delay: Value
+    cuts: tuple[Fet, ...]
+    release: tuple[tuple[Term, ...], ...]  # any of these, each with all its terms; empty for the NTC
+    off_time: Value | None = None
+    up_down: bool = False  # OPT-1
+    needs_discharging: bool = False  # TMP-4
+    excused_by: Literal["discharging", "charging"] | None = None  # TMP-3, OPT-2: its FET is on meanwhile
+
+    @property
+    def node(self) -> Node:
+        return self.comparator.node
+
+    @property
+    def rule(self) -> str:
+        """The release rule in the words of a part file."""
+        words = (" and ".join(term.word for term in terms) or "always" for terms in self.release)
+        return ", or ".join(words) or "recovered"
+
+
+@dataclass(frozen=True)
+class Oscillator:
+    """A relaxation oscillator on a capacitor pin. `cycles` of it make its longest delay."""
+
+    name: str  # tec, toc or tod
+    capacitor: str
+    farads: float
+    cycles: int
+    seconds_per_farad: float  # of one cycle
+
+    @property
+    def period_s(self) -> float:
+        return self.farads * self.seconds_per_farad
+
+
+@dataclass(frozen=True)
+class Output:
+    """The stage that drives a FET's gate (OUT-1, OUT-2)."""
+
+    pin: str
+    drive: Literal["cmos", "p_open_drain", "n_open_drain"]
+    on_level: Literal["high", "low"]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A chip and the board around it. Make one with `load_part`, which checks it."""
+
+    name: str
+    cells: int
+    first_cell: Literal["top", "bottom"]
+    current_sense: Literal["vini", "vm"] | None
+    values: Mapping[str, Value]  # by datasheet symbol, board components too
+    protections: tuple[Protection, ...]  # in the order of the status port's bits
+    comparators: tuple[Comparator, ...]
+    signals: Mapping[str, Comparator]  # by purpose: load, charger, discharging, charging, balance
+    oscillators: tuple[Oscillator, ...]
+    outputs: Mapping[Fet, Output]
+    rest_v: float  # a cell voltage and a temperature at which nothing trips or stays latched
+    rest_c: float
+    warnings: tuple[str, ...]
+    document: Mapping[str, Any] = field(repr=False)  # the complete part file
+
+    def __getitem__(self, symbol: str) -> float:
+        """The design value of a symbol: `part["R_SENSE"]`."""
+        return self.values[symbol].setpoint
+
+    def __contains__(self, name: str) -> bool:
+        """Whether the part has this symbol or this protection."""
+        return name in self.values or any(p.name == name for p in self.protections)
+
+    def protection(self, name: str) -> Protection:
+        return {p.name: p for p in self.protections}[name]
+
+    def on_node(self, node: Node) -> tuple[Protection, ...]:
+        return tuple(p for p in self.protections if p.node == node)
+
+    @property
+    def clock_hz(self) -> float:
+        return self["F_CLK"]
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """The name of each bit of the status port, lowest first."""
+        return tuple(p.name for p in self.protections)
+
+    @property
+    def balances(self) -> bool:
+        return "balance" in self.signals
+
+    @property
+    def sleeps(self) -> bool:
+        return "T_SLP" in self.values
+
+    @property
+    def sense_ohm(self) -> float:
+        """The resistance that turns the pack's current into the sensed voltage."""
+        return next((self[symbol] for symbol in ("R_SS", "R_SENSE") if symbol in self.values), 0.0)
+
+    @property
+    def level_bits(self) -> list[tuple[Comparator, int, int]]:
+        """Every comparison that the front end can be asked for: comparator, index of the level, cell."""
+        return [
+            (comparator, level, cell)
+            for comparator in self.comparators
+            for level in range(len(comparator.levels))
+            for cell in range(self.cells if comparator.node == "cell" else 1)
+        ]
+
+    @property
+    def asleep_comparators(self) -> tuple[Comparator, ...]:
+        """SLP-2: those that serve only discharge. The front end holds them at 0 during sleep."""
+        levels = [p for p in self.on_node("vini") if p.name in DISCHARGE_LEVELS]
+        return tuple(p.comparator for p in levels if self.sleeps and p.cuts == ("discharge",))
