@@ -1,0 +1,53 @@
+"""Which cells are bled, and when."""
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib.wiring import Out
+
+from .counters import at_last, incremented
+from .timed_block import TimedBlock
+from .timing import Plan
+
+_STOPPED_BY = ("open_wire", "discharge_hot", "discharge_cold", "open_ntc")  # BAL-2; overcharge is not one
+
+
+class Balancer(TimedBlock):
+    """Selects the cells above V_BAL while some other cell is below it, and bleeds them.
+
+    Odd cells are bled in one frame and even cells in the next, odd first, so neighbours are
+    never on together (BAL-3). The switches are flip-flops (GEN-5), and are on only inside the
+    scan's bleed window (BAL-4).
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        part, self._delay = plan.part, plan.delays["T_BAL"]
+        self._stops = [name for name in _STOPPED_BY if name in part] + ["sleep"] * part.sleeps  # SLP-2
+        inputs = ["cell_above_bal", "cell_sample", "look_done", "bleed_window", *self._stops]
+        super().__init__(plan, [], inputs, {"balance": Out(part.cells), "bleed": Out(part.cells)})
+        self.notes.append(self._delay.describe(part.clock_hz))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        cells = len(self.balance)
+        high_cells = Signal(cells)  # complete at `look_done`, with cell 1 in bit 0
+        with m.If(self.cell_sample):
+            m.d.sync += high_cells.eq(Cat(high_cells[1:], self.cell_above_bal))
+
+        wanted, due, even_turn = Signal(), Signal(), Signal()
+        looks = Signal(range(max(self._delay.ticks, 2)))
+        stopped = Cat(*map(self.port, self._stops)).any()
+        m.d.comb += [
+            wanted.eq(high_cells.any() & ~high_cells.all() & ~stopped),  # BAL-1, BAL-2
+            due.eq(at_last(looks, self._delay.ticks)),
+        ]
+        with m.If(self.look_done):
+            m.d.sync += self.balance.eq(Mux(wanted & due, high_cells, 0))
+            m.d.sync += even_turn.eq(self.balance.any() & ~even_turn)
+            with m.If(~wanted):
+                m.d.sync += looks.eq(0)
+            with m.Elif(~due):
+                m.d.sync += looks.eq(incremented(looks))
+
+        odd_cells = sum(1 << bit for bit in range(0, cells, 2))
+        turn = Mux(even_turn, odd_cells ^ ((1 << cells) - 1), odd_cells)
+        m.d.sync += self.bleed.eq(Mux(self.bleed_window, self.balance & turn, 0))
+        return m

@@ -1,0 +1,59 @@
+"""The controller's ports. A part has only those that it needs."""
+
+from dataclasses import dataclass
+
+from ..parts import Comparator, Part
+from .planner import plan_timing
+
+_NODES = {"cell": "the selected cell", "vini": "VINI", "vm": "VM", "die": "the die"}
+
+
+@dataclass(frozen=True)
+class Port:
+    name: str
+    is_input: bool
+    width: int
+    meaning: str
+
+
+def _meaning(comparator: Comparator) -> str:
+    if comparator.node == "ntc":
+        return "the NTC's resistance is above that of the selected limit"
+    level = comparator.levels[0]
+    symbol = "-" * (comparator.scale < 0) + level.symbol + " x R" * (level.unit == "A")
+    return f"{_NODES[comparator.node]} is {'above' if comparator.above else 'below'} {symbol}"
+
+
+def controller_ports(part: Part) -> list[Port]:
+    """Every port of `protector` but `clk` and `rst_n`. All are active high; all inputs are asynchronous."""
+    inputs = {c.name: _meaning(c) for c in part.comparators}
+    inputs |= {f"{o.name}_osc": f"the oscillator on {o.capacitor}" for o in part.oscillators}
+    if "T_TEST" in part:
+        inputs["test_mode"] = "a rising edge starts test mode"
+    ports = [Port(name, True, 1, meaning) for name, meaning in inputs.items()]
+
+    def output(name: str, meaning: str, width: int = 1, *, present: bool = True) -> None:
+        if present and width:
+            ports.append(Port(name, False, width, meaning))
+
+    frame, limits = plan_timing(part).frame, ", ".join(p.trip.symbol for p in part.on_node("ntc"))
+    selects = ["connects cell select + 1"] * frame.scans_cells + [f"picks the NTC limit: {limits}"] * bool(
+        limits
+    )
+    output("charge", "the charge FET is on")
+    output("discharge", "the discharge FET is on")
+    output("select", "; ".join(selects), frame.select_bits)
+    for c in part.comparators:
+        if c.hysteresis_port:
+            level = "the selected limit's release level" if c.node == "ntc" else c.levels[1].symbol
+            output(c.hysteresis_port, f"{c.name} is to compare with {level}")
+    for o in part.oscillators:
+        output(f"{o.name}_run", f"{o.capacitor} ramps; while low it is held empty")
+    output("ow_test", "draws the test current from every cell pin", present="open_wire" in part)
+    output("vm_pull_down", "connects R_VMS from VM to VSS", present="R_VMS" in part)
+    output("vm_pull_up", "connects R_VMD from VM to VDD", present="R_VMD" in part)
+    output("bleed", "the bleed switches, cell 1 in bit 0", part.cells, present=part.balances)
+    output("balance", "the cells selected for balancing", part.cells, present=part.balances)
+    output("sleep", "the chip sleeps", present=part.sleeps)
+    output("status", "latched faults, from bit 0: " + ", ".join(part.faults), len(part.faults))
+    return ports
