@@ -4,13 +4,14 @@ import hashlib
 from collections.abc import Collection
 from pathlib import Path
 
-from ..parts import Part
+from ..parts import InputError, Part
 from ..toolchain import write_all
 from .block import Block
 from .export_flow import core_file, file_list, sdc_file
 from .ports import controller_ports
 from .protector import Protector
 from .verilog_proof import prove_equivalent
+from .verilog_text import SIGNATURE
 from .verilog_tree import Elaborated, Node
 from .verilog_writer import Writer
 
@@ -55,10 +56,21 @@ def design_hash(part: Part) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+def _is_foreign(path: Path) -> bool:
+    """Whether a file of the user's is in the way, as their own timer.v might be."""
+    try:
+        text = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else None
+    except OSError:
+        return False  # writing it will name the cause
+    if text is not None and path.suffix == ".f":  # a bare list, so that a shell can expand it
+        return text.split()[-1:] != ["protector.v"]
+    return text is not None and SIGNATURE not in text
+
+
 def export(part: Part, out: Path) -> list[Path]:
     """Write the Verilog, a file list, constraints and a FuseSoC core into `out`, and return their paths.
 
-    Files of the same names are replaced, all or none. Other files stay as they are.
+    An earlier export is replaced, whole or not at all. No other file is touched.
     """
     verilog = controller_files(part)
     files = verilog | {
@@ -67,5 +79,8 @@ def export(part: Part, out: Path) -> list[Path]:
         "protector.core": core_file(part.name, verilog),
     }
     paths = {Path(out) / name: text for name, text in files.items()}
+    for path in paths:
+        if _is_foreign(path):
+            raise InputError(f"{path} is not from an earlier export: move it, or choose another folder")
     write_all(paths)
     return list(paths)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from .ports import Port
-from .verilog_text import plain
+from .verilog_text import SIGNATURE, plain
 
 _FASTEST_CLOCK = 1.1  # GEN-6: the clock may be 10 % fast
 _OUTPUT_SHARE = 0.5  # of a period, left to whatever reads an output
@@ -24,6 +24,7 @@ def sdc_file(part_name: str, clock_hz: float, ports: Sequence[Port]) -> str:
     inputs = [port for port in ports if port.is_input]
     lines = [
         f"# Timing constraints of the {plain(part_name)} controller, in nanoseconds.",
+        f"# {SIGNATURE}.",
         "",
         f"# The clock is {clock_hz:g} Hz, and may run {(_FASTEST_CLOCK - 1) * 100:.0f} % fast.",
         f"create_clock -name clk -period {period_ns:.3f} [get_ports {{clk}}]",
@@ -49,6 +50,7 @@ def core_file(part_name: str, files: Iterable[str]) -> str:
     listed = "".join(f"      - {file}\n" for file in files)
     return f"""\
 CAPI=2:
+# {SIGNATURE}.
 name: "cellguard:protector:{name}:0"
 description: {json.dumps(f"Digital controller of the {plain(part_name)} battery protector")}
 

@@ -7,7 +7,7 @@ import tomllib
 
 import pytest
 from amaranth.back import rtlil
-from cellguard.parts import load_part, part_names, part_toml
+from cellguard.parts import InputError, load_part, part_names, part_toml
 from cellguard.rtl import Protector, controller_ports
 from cellguard.rtl.export import controller_files, design_hash, export, hierarchy
 from cellguard.rtl.verilog_check import check_structure, lint
@@ -103,7 +103,7 @@ def test_it_synthesises_as_small_as_amaranths_own_output(tmp_path):
 
 def test_another_process_writes_the_same_bytes():
     code = (
-        "from cellguard.parts import load_part; from cellguard.rtl.export import design_hash\n"
+        "from cellguard.parts import InputError, load_part; from cellguard.rtl.export import design_hash\n"
         f"print(design_hash(load_part('{RICHEST}')))"
     )
     theirs = run([sys.executable, "-c", code], env={"PYTHONHASHSEED": "7"}).stdout.strip()
@@ -131,6 +131,16 @@ def test_export_writes_nothing_if_it_cannot_write_all(tmp_path):
     with pytest.raises(ToolError, match=r"protector\.sdc: it is a folder"):
         export(load_part(RICHEST), tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["protector.sdc"]
+
+
+@pytest.mark.parametrize("name", ["prescaler.v", "protector.f"])
+def test_export_replaces_its_own_files_but_not_a_users(name, tmp_path):
+    part = load_part(SMALLEST)
+    assert export(part, tmp_path) == export(part, tmp_path)
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=f"{name} is not from an earlier export"):
+        export(part, tmp_path)
+    assert (tmp_path / name).read_text() == "mine"
 
 
 def test_a_parts_name_stays_text(tmp_path):

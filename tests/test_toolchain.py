@@ -115,7 +115,8 @@ def design(tmp_path):
     return folder
 
 
-def test_yosys_runs_and_reports_its_errors(design):
+def test_yosys_runs_and_reports_its_errors(design, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(design))  # which has a space in it
     assert "$add" in toolchain.yosys("read_verilog counter.v\nproc; stat", design)
     with pytest.raises(ToolError, match=r"(?s)Yosys failed.*absent\.v"):
         toolchain.yosys("read_verilog absent.v", design)

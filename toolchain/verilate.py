@@ -115,7 +115,8 @@ def verilator_build(
     runtime = [*made["VM_GLOBAL_FAST"], *made["VM_GLOBAL_SLOW"]]
     units = [work / "model.cpp", *(path for path in paths if path.suffix in _CPP)]
 
-    header = _precompiled_header(defines)
+    # verilated.h tests VM_TRACE, and a precompiled header is passed over if that differs.
+    header = _precompiled_header([*defines, *(flag for flag in switches if flag.startswith("-DVM_TRACE="))])
     flags = [_MODEL_OPTIMISATION, "-I.", "-include", header, *switches, *cflags]
 
     def compile_unit(index: int) -> Path:
