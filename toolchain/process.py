@@ -19,7 +19,7 @@ class ToolError(RuntimeError):
 def progress(message: str) -> None:
     """Say on standard error what a long step is doing, unless CELLGUARD_QUIET=1."""
     if os.environ.get("CELLGUARD_QUIET") != "1":
-        print(message, file=sys.stderr, flush=True)
+        print(f"{message}\n", end="", file=sys.stderr, flush=True)  # one write: threads share the stream
 
 
 def _tail(*logs: str) -> str:
