@@ -150,6 +150,7 @@ def _seconds(chooser: Chooser, time: list[Column], clock: ClockReader | None, sc
             unit, how = column.unit, column.unit.name
         else:
             unit, how = guess_unit(scanned.time, column.name.has("date datum datetime timestamp stamp"))
+        scanned.time[np.abs(scanned.time) > 1e20] = np.nan  # an instrument's code for overflow
         finite = scanned.time[np.isfinite(scanned.time)]
         time_s = unit.to_base(scanned.time - (np.median(finite[:3]) if len(finite) else 0))
         if unit.name == "days":

@@ -76,6 +76,9 @@ class Chooser:
         else:
             found = [c for c in self._free if c.name.quantity == "time" and c.form in ("number", "clock")]
             found = [c for c in found if self.table.column(c.index)]
+            pieces = [c for c in found if c.title.casefold() in ("day", "hour", "minute", "second")]
+            if len(pieces) > 1:  # of a date, and none of them a running time
+                found = [c for c in found if c not in pieces]
             found = found or [c for c in self.columns if c.form == "clock" and c.name.quantity != "time"]
         if not found:
             raise self.missing("time column", "time")

@@ -33,7 +33,7 @@ def _words(text: str) -> frozenset[str]:
 
 
 _QUANTITIES: dict[Quantity, frozenset[str]] = {
-    "temperature": _words("temperature temperatures temperatur temperatura temp tmp ntc thermistor tc ts"),
+    "temperature": _words("temperature temperatures temperatur temperatura temp tmp ntc thermistor tc"),
     "time": _words("time date timestamp datetime zeit datum uhrzeit temps tiempo epoch uptime elapsed utc"),
     "current": _words("current curr cur strom courant corriente amperage i"),
     "voltage": _words("voltage voltages vol spannung tension voltaje potential ewe vc u v"),
@@ -57,6 +57,7 @@ _DECOYS = _words(
 _STEMS = _PLAIN | _INDIRECT | _DECOYS | {"aux", "tot", "sum", "stack", "charge", "discharge", "chg", "dis"}
 _NOUNS = "temperature|temperatur|temp|voltage|volts|volt|spannung|current|strom|time|zeit|v|u|i|t|e"
 _COMPOUND = re.compile(rf"({_NOUNS})(\w+)|(\w+?)({_NOUNS})")
+_SHORT_CELLS = (["c"], ["cv"], ["b"], ["bat"], ["batt"])
 _CHINESE = {
     "电压": "voltage", "电流": "current", "温度": "temperature", "时间": "time", "日期": "date",
     "单体": "cell", "电芯": "cell", "电池": "battery", "总": "total", "工步": "step",
@@ -92,7 +93,11 @@ def _split_words(text: str) -> list[str]:
 @functools.lru_cache(maxsize=4096)
 def read_name(text: str, unit_text: str = "") -> Name:
     """`unit_text` comes from a row of units."""
-    text, unit = _split_unit(unicodedata.normalize("NFKC", text[:200]))
+    text = unicodedata.normalize("NFKC", text[:200])
+    text = re.sub(
+        r"(?i)(?:(?<![a-z])m|milli[ _-]?)(a|v)(?:mpere|mp|olt)s?", lambda m: f" m{m[1].upper()}", text
+    )
+    text, unit = _split_unit(text)
     unit = unit or find_unit(unit_text)
     # A format such as (h:min:s) is no part of the name.
     words = _split_words(re.sub(r"[(\[][^()\[\]]*:[^()\[\]]*[)\]]", " ", text))
@@ -117,9 +122,11 @@ def read_name(text: str, unit_text: str = "") -> Name:
         quantity = unit.quantity
     elif named:
         quantity = named[0]
+    elif words in (["ts"], ["duration"]):
+        quantity = "temperature" if digits else "time"
     elif "t" in words:
         quantity = "temperature" if digits or len(words) > 1 or text.strip() == "T" else "time"
-    elif {"cell", "zelle", "cellule"} & set(words) or (digits and words == ["c"]) or words == ["e"]:
+    elif {"cell", "zelle", "cellule"} & set(words) or words == ["e"] or (digits and words in _SHORT_CELLS):
         quantity = "voltage"
     else:
         quantity = None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..parts import InputError
 from .stimulus import Floats, count
-from .table_values import UNITS, Unit
+from .table_values import UNITS, Unit, is_date
 
 DAY_S = 86400.0
 _CLOCK = re.compile(r"(?<![\d:])(\d{1,6}):(\d\d?)(?::(\d\d?))?(?::(\d{1,3}))?([.,]\d+)?(?![\d:])")
@@ -72,7 +72,7 @@ class ClockReader:
         if not match:
             if compact := COMPACT.fullmatch(text):
                 return self._read("{}-{}-{} {}:{}:{}".format(*compact.groups()))
-            if re.fullmatch(r"\s*\d{1,4}([-/.])\d\d?\1\d{1,4}\s*", text):
+            if is_date(text):
                 return self._read(f"{text} 0:00:00")  # spreadsheets leave midnight out
             return math.nan, -1
         after = text[match.end() :]
@@ -178,14 +178,14 @@ def _day(date: str, order: str) -> float:
     return math.nan
 
 
-def guess_unit(values: Floats, is_date: bool) -> tuple[Unit, str]:
+def guess_unit(values: Floats, named_date: bool) -> tuple[Unit, str]:
     """For a time in bare numbers: seconds, unless their size shows a Unix time or a spreadsheet's days."""
     values = values[np.isfinite(values)][:1000]
     middle = float(np.median(values)) if len(values) else 0.0
     for name in ("s", "ms", "us", "ns"):
         if 9e8 < middle * UNITS[name].scale < 4e9:
             return UNITS[name], f"Unix time in {UNITS[name].name}"
-    if is_date and 30000 < middle < 70000 and np.ptp(values) < len(values) / 2:
+    if named_date and 30000 < middle < 70000 and np.ptp(values) < len(values) / 2:
         return UNITS["days"], "a spreadsheet's days"
     return UNITS["s"], "s, assumed"
 

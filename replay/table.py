@@ -116,15 +116,18 @@ def _find(path: Path, source: Source, recognise: Recognise) -> Table | None:
             if run > _SAMPLE_ROWS:
                 break
 
-    best, best_merit = None, (0, 0)
+    best, best_merit = None, (False, 0, 0)
     for index, (_, fields) in enumerate(head):
         words = sum(bool(field.strip()) for field in fields) - values[index]
         if words <= 2 * values[index]:
             continue
         known = recognise(fields)
         leads = any(count >= 2 for count in values[index + 1 : index + 6])
-        merit = (known, words)
-        if merit > best_merit and (known > 1 or (leads and words > 1 and not values[index])):
+        near = max(values[index + 1 : index + 6], default=1) > 0
+        # A sentence in the preamble may name quantities too, but it is not as wide as the rows below.
+        fits = any(len(head[row][1]) == len(fields) for row in range(len(head))[index + 1 : index + 3])
+        merit = (known > 1 and leads and fits, known, words)
+        if merit > best_merit and ((known > 1 and near) or (leads and words > 1 and not values[index])):
             best, best_merit = index, merit
 
     if best is None:
@@ -146,7 +149,7 @@ def _find(path: Path, source: Source, recognise: Recognise) -> Table | None:
     sample = [fields for (_, fields), count in below if count and _has_content(fields)]
     names += [""] * (usual_width(sample) - len(names))
     units += [""] * (len(names) - len(units))
-    return Table(str(path), source, header_line, names, units, head[start][0], sample, best_merit[0])
+    return Table(str(path), source, header_line, names, units, head[start][0], sample, best_merit[1])
 
 
 def usual_width(rows: Sequence[Sequence[str]]) -> int:

@@ -63,7 +63,9 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 CLOCK = re.compile(r"\d:\d\d?(?!\d)")
-_DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[^\W\d]{3,9})\1\d{1,4}")
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d\d?\1\d{1,4}|\d{1,4}\.?[-/ ][^\W\d]{3,9}\.?[-/ ]\d{2,4}|[^\W\d]{3,9}\.? \d\d?, \d{4}"
+)
 
 
 @functools.lru_cache(maxsize=1024)

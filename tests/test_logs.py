@@ -56,6 +56,7 @@ SHAPES = {
     "near a stimulus": write("time_s,cell1_v,current_a,temp1_c,soc", "{s},{v},{a},{c},50"),
     "capitals": write("TIME MS,CELL 1 MV,CURRENT MA,TEMP", "{ms},{mv},{ma},{c}"),
     "thousands points": write("ms;mV;A;Temp", "1,0{s:02},000;{mv:,};{a};{c}").translate({44: 46, 46: 44}),
+    "sketch": write("ts,B1_mVolts,milliAmps,TS1", "{s},{mv},{ma},{c}"),
     "symbols": write("t,U,I,T", "{s},{v},{a},{c}"),
     "arbin": write(
         "Data_Point,Date_Time,Step_Time(s),Test_Time(s),Current(A),Voltage(V),Charge_Capacity(Ah),"
@@ -134,6 +135,8 @@ def timed(*stamps, name="Time"):
         (("01/02/24 11:59 PM", "01/03/24 12:00 AM"), [0, 60]),
         (("31-Dec-23 23:59:59", "01-Jan-24 00:00:00"), [0, 1]),
         (("Feb 28, 2024 12:00:00", "Mar 1, 2024 12:00:00"), [0, 172800]),
+        (("1 Feb 2024 23:59:50", "2 Feb 2024", "Feb 2, 2024 0:00:10", "Feb 3, 2024"), [0, 10, 20, 86410]),
+        (("2024-02-28 23:59:59.5", "2024-02-29T00:00:00", "2024-03-01 00:00:00"), [0, 0.5, 86400.5]),
         (("20240131235959", "20240201000001"), [0, 2]),
         (("1700000000.1", "1700000000.3"), [0, 0.2]),
         (("1700000000100", "1700000000350"), [0, 0.25]),
@@ -226,6 +229,11 @@ def test_a_blank_voltage_at_rest_is_no_row_of_zeros(read):
     assert read("Time,Voltage,Current\n0,,0\n1,3.7,1\n2,3.7,1\n").duration_s == 2
 
 
+def test_a_sentence_in_the_preamble_is_no_header(read):
+    log = read("Logs time, voltage, current, temperature\nTime,Voltage\n0,3.7\n1,3.6\n9.9e37,3.6\n")
+    assert log.cells_v[:, 0].tolist() == [3.7, 3.6] and log.current_a is None
+
+
 def test_sign(read):
     text = PLAIN.replace("1.5", "-1.5").replace("-2.5", "2.5")
     assert "if so, use --discharge-positive" in said(read(text))
@@ -273,6 +281,7 @@ def test_workbook(tmp_path, kind):
         ("Name,Height,Weight\nA,1,2\nB,3,4\n", "found no time column; the columns are 1 'Name'"),
         ("Time,Voltage,Current\n0,3,7,1,5\n1,3,6,1,5\n", "decimal commas"),
         (timed(0, 1, 2, 3, 0, 1, 2), "line 6: time falls back by 3 s"),
+        ("Day,Hour,Minute,Voltage\n1,2,59,3.7\n1,3,0,3.7\n", "found no time column"),
         (timed(0, 4e7), "limit of 400 days"),
     ],
     ids=lambda value: str(value)[:20],
