@@ -32,7 +32,9 @@ class Balancer(TimedBlock):
         with m.If(self.cell_sample):
             m.d.sync += high_cells.eq(Cat(high_cells[1:], self.cell_above_bal))
 
-        wanted, due, even_turn = Signal(), Signal(), Signal()
+        wanted = Signal()
+        due = Signal()
+        even_turn = Signal()
         looks = Signal(range(max(self._delay.ticks, 2)))
         stopped = Cat(*map(self.port, self._stops)).any()
         m.d.comb += [

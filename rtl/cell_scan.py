@@ -31,8 +31,10 @@ class CellScan(Block):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         part = self._part
-        step, slot = Signal(2), Signal(len(self.position) - 2)
-        slot_end, after_last_cell = Signal(), Signal()
+        step = Signal(2)
+        slot = Signal(len(self.position) - 2)
+        slot_end = Signal()
+        after_last_cell = Signal()
         m.d.comb += [
             step.eq(self.position[:2]),
             slot.eq(self.position[2:]),

@@ -89,7 +89,9 @@ class FaultLatch(Block):
         m = Module()
         state = Signal(LatchState)
         count = Signal(range(max(self._trip_ticks, self._release_ticks, 2)))
-        broken, tick, last = Signal(), Signal(), Signal()
+        broken = Signal()
+        tick = Signal()
+        last = Signal()
         tripped = self.tripped
         m.d.comb += [
             tripped.eq(state == LatchState.TRIPPED),
@@ -98,7 +100,8 @@ class FaultLatch(Block):
             last.eq(Mux(tripped, at_last(count, self._release_ticks), at_last(count, self._trip_ticks))),
         ]
 
-        expires, changes = Signal(), Signal()
+        expires = Signal()
+        changes = Signal()
         m.d.comb += expires.eq(tick & last)
         if self._waits:
             due = Signal()  # the count has expired, and waits for `permit`

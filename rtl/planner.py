@@ -99,7 +99,9 @@ def _fault_needs(part: Part, frame: Frame, p: Protection) -> tuple[_Need, _Need]
         low, high = (
             (share * part.rest_v - p.trip.setpoint) * part["C_VC"] / part["I_OW"] for share in (0.8, 1.2)
         )
-        trip = replace(trip, pulse=trip.early, late=2 * gap, mean=2 * gap - look, analog_s=(low, high))
+        trip = replace(
+            trip, pulse=trip.early, scan=2 * gap, late=2 * gap, mean=2 * gap - look, analog_s=(low, high)
+        )
         recharge_s = COMPARATOR_DELAY_S + 0.15 * part["R_VC"] * part["C_VC"]
         release = replace(release, analog_s=(0.0, recharge_s))
     return trip, release

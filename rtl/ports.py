@@ -48,7 +48,7 @@ def controller_ports(part: Part) -> list[Port]:
             level = "the selected limit's release level" if c.node == "ntc" else c.levels[1].symbol
             output(c.hysteresis_port, f"{c.name} is to compare with {level}")
     for o in part.oscillators:
-        output(f"{o.name}_run", f"{o.capacitor} ramps; while low it is held empty")
+        output(f"{o.name}_run", f"{o.capacitor} ramps; while low it is held at the foot of its ramp")
     output("ow_test", "draws the test current from every cell pin", present="open_wire" in part)
     output("vm_pull_down", "connects R_VMS from VM to VSS", present="R_VMS" in part)
     output("vm_pull_up", "connects R_VMD from VM to VDD", present="R_VMD" in part)
