@@ -1,0 +1,22 @@
+"""Models of everything analog around the controller. Plain Python and numpy: no simulator, no RTL."""
+
+from .comparators import ComparatorBank
+from .front_end import Controls, FrontEnd, Pins
+from .input_filter import FilterNetwork
+from .oscillator import RelaxationOscillator
+from .output_stage import charge_gate_on, pin_level
+from .terminals import sense_voltages
+from .thermistor import divider_ratio
+
+__all__ = [
+    "ComparatorBank",
+    "Controls",
+    "FilterNetwork",
+    "FrontEnd",
+    "Pins",
+    "RelaxationOscillator",
+    "charge_gate_on",
+    "divider_ratio",
+    "pin_level",
+    "sense_voltages",
+]

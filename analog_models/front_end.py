@@ -1,0 +1,190 @@
+"""Everything between the chip's pins and the controller's inputs."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..parts import Comparator, Corner, Part, ntc_resistance_ohm
+from .comparators import Bits, ComparatorBank, Floats
+from .input_filter import FilterNetwork
+from .terminals import sense_voltages
+from .thermistor import divider_ratio
+
+# Which switching the input filters follow. Each step costs more wake-ups of Python:
+# "cut" only while a wire is cut, "bleed" also while balancing, "all" always, with cell steps filtered too.
+Follow = Literal["cut", "bleed", "all"]
+
+HYSTERESIS = {"cell": 1e-4, "vini": 2e-5, "vm": 2e-5, "ntc": 1e-6, "die": 0.01}  # assumed; V, ratio, °C
+_OTHER_SIGNALS = ("vini", "vm", "vm_from_vdd", "ntc_hottest", "ntc_coldest", "die")
+_SETTLES_IN = 15  # time constants
+_HORIZON = 256  # clocks to look ahead while something never settles
+
+
+@dataclass
+class Pins:
+    """What stands at the chip's pins."""
+
+    cells_v: list[float]
+    vini: float = 0.0
+    vm: float = 0.0
+    current_a: float | None = None  # stands for vini and vm; positive charges
+    temp_c: float = 25.0  # the NTC, or the die
+    coldest_c: float | None = None  # a second sensor, for the cold limits
+    ntc_ohm: float | None = None  # stands for both temperatures
+    open_taps: set[int] = field(default_factory=set)  # VCn pins that are cut
+
+
+class Controls(NamedTuple):
+    """The controller's outputs that act on the front end."""
+
+    charge: bool = False
+    discharge: bool = False
+    sleep: bool = False
+    pull_up: bool = False
+    balance: int = 0
+    bleed: int = 0
+    ow_test: bool = False
+
+
+class Forecast(NamedTuple):
+    """The comparators' future, if pins and controls stay as they are."""
+
+    first_edge: int  # the first clock edge that it speaks of
+    changes: list[
+        tuple[int, int]
+    ]  # edge, and the word that it samples: one bit for each of `part.level_bits`
+    valid_until: float  # the last edge that it covers
+    follows_switches: bool  # whether a change of `bleed` or `ow_test` calls for a new forecast
+
+
+def level_at(comparator: Comparator, index: int, corner: Corner) -> float:
+    """A comparator's level at a corner, in the datasheet's unit. A release never crosses its trip."""
+    level = comparator.levels[index]
+    trip = comparator.levels[index - index % 2]
+    if level.setpoint == trip.setpoint:
+        return trip.at(corner)
+    return (min if level.setpoint < trip.setpoint else max)(level.at(corner), trip.at(corner))
+
+
+def _comparison(
+    part: Part, comparator: Comparator, index: int, cell: int, corner: Corner
+) -> tuple[int, float]:
+    """Which signal one bit looks at, and its threshold."""
+    level, name = level_at(comparator, index, corner) * comparator.scale, comparator.node
+    if name == "cell":
+        return cell, level
+    if name == "ntc":
+        limit = part.on_node("ntc")[index // 2]
+        hot = limit.rising and limit.trip.unit == "°C"
+        name = "ntc_hottest" if hot else "ntc_coldest"
+        if math.isinf(part["R_T"]):  # TMP-9: an open RTV disables every temperature comparator
+            level = -1.0 if hot else 2.0
+        else:
+            level = float(
+                divider_ratio(ntc_resistance_ohm(level) if limit.trip.unit == "°C" else level, part["R_T"])
+            )
+    elif comparator.levels[index].below_supply:
+        name = "vm_from_vdd"
+    return part.cells + _OTHER_SIGNALS.index(name), level
+
+
+class FrontEnd:
+    """The filters, the multiplexer's inputs and the comparators of one part.
+
+    It gives every comparison at once, and the multiplexer itself is in the HDL harness. So it
+    can say when each comparator will next change, and need not be woken at every clock.
+    """
+
+    def __init__(
+        self,
+        part: Part,
+        pins: Pins,
+        *,
+        clock_hz: float | None = None,
+        corner: Corner = "typ",
+        test_a: float = 0.0,
+        follow: Follow = "cut",
+        noise_v: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self.part, self.follow, self.clock_hz = part, follow, clock_hz or part.clock_hz
+        bits = part.level_bits
+        signals, thresholds = zip(*(_comparison(part, *bit, corner) for bit in bits), strict=True)
+        self.signal_of_bit = np.array(signals)
+        self.bank = ComparatorBank(
+            thresholds,
+            [c.above for c, _, _ in bits],
+            hysteresis=[HYSTERESIS[c.node] for c, _, _ in bits],
+            noise=[noise_v * (c.node in ("cell", "vini", "vm")) for c, _, _ in bits],
+            seed=seed,
+        )
+        self.awake_only = np.array([c in part.asleep_comparators for c, _, _ in bits])
+        self.filters = FilterNetwork(part, pins.cells_v, test_a=test_a, cut=self._cut(pins))
+        self._now_s = 0.0
+        self._temperatures: tuple[object, list[float]] = (None, [])
+
+    @staticmethod
+    def _cut(pins: Pins) -> int:
+        return sum(1 << tap - 1 for tap in pins.open_taps)
+
+    def _ntc_ratios(self, pins: Pins) -> list[float]:
+        key = pins.temp_c, pins.coldest_c, pins.ntc_ohm
+        if key != self._temperatures[0]:
+            ratios = [0.5, 0.5]
+            if "R_T" in self.part and not math.isinf(self.part["R_T"]):
+                both_c = pins.temp_c, pins.temp_c if pins.coldest_c is None else pins.coldest_c
+                ohms = [ntc_resistance_ohm(c) if pins.ntc_ohm is None else pins.ntc_ohm for c in both_c]
+                ratios = divider_ratio(ohms, self.part["R_T"]).tolist()
+            self._temperatures = key, ratios
+        return self._temperatures[1]
+
+    def sensed(self, pins: Pins, controls: Controls) -> tuple[float, float]:
+        """VINI and VM."""
+        if pins.current_a is None:
+            return pins.vini, pins.vm
+        fets = {"charge": controls.charge, "discharge": controls.discharge, "pull_up": controls.pull_up}
+        return sense_voltages(self.part, pins.current_a, sum(pins.cells_v), **fets)
+
+    def _bits(self, cells_v: Floats, pins: Pins, controls: Controls, word: int) -> tuple[Bits, Bits]:
+        vini, vm = self.sensed(pins, controls)
+        signals = np.empty((len(cells_v), self.part.cells + len(_OTHER_SIGNALS)))
+        signals[:, : self.part.cells] = cells_v
+        signals[:, self.part.cells :] = vini, vm, vm - sum(pins.cells_v), *self._ntc_ratios(pins), pins.temp_c
+        count = len(self.signal_of_bit)
+        packed = np.frombuffer(word.to_bytes((count + 7) // 8, "little"), dtype=np.uint8)
+        before = np.unpackbits(packed, count=count, bitorder="little").astype(bool)
+        bits = self.bank.follow(signals[:, self.signal_of_bit], before)
+        return before, bits & ~self.awake_only if controls.sleep else bits
+
+    def first_edge(self, now_s: float) -> int:
+        """The first clock edge that can sample the effect of a change at `now_s`. Edge n is at n / clock."""
+        return math.floor((now_s + self.bank.delay_s) * self.clock_hz + 1e-6) + 1
+
+    def forecast(self, now_s: float, pins: Pins, controls: Controls, word: int) -> Forecast:
+        """Move on to `now_s`, take these pins and controls, and look ahead. `word` is the present one."""
+        filters, cut = self.filters, self._cut(pins)
+        filters.advance(now_s - self._now_s)
+        self._now_s = now_s
+        filters.set_switches(cut=cut)
+        filters.set_cells(pins.cells_v, filtered=self.follow == "all")
+        bleeding = bool(controls.balance or controls.bleed) and (self.follow != "cut" or bool(cut))
+        follows = self.follow == "all" or bleeding or filters.can_drain
+        if follows:
+            filters.set_switches(cut=cut, bleed=controls.bleed, testing=controls.ow_test)
+
+        first, endless = self.first_edge(now_s), self.bank.noisy or bool(follows and cut and controls.ow_test)
+        if filters.at_rest:
+            cells_v = np.tile(pins.cells_v, (_HORIZON if endless else 1, 1))
+        else:
+            settled = math.ceil(_SETTLES_IN * filters.time_constant_s * self.clock_hz) + 1
+            edges = np.arange(first, first + (_HORIZON if endless else settled))
+            cells_v = filters.readings(edges / self.clock_hz - self.bank.delay_s - now_s)
+        before, bits = self._bits(cells_v, pins, controls, word)
+        changed = np.flatnonzero((bits != np.vstack([before, bits[:-1]])).any(axis=1))
+        words = (
+            int.from_bytes(np.packbits(bits[row], bitorder="little").tobytes(), "little") for row in changed
+        )
+        changes = list(zip((first + changed).tolist(), words, strict=True))
+        return Forecast(first, changes, first + _HORIZON - 1 if endless else math.inf, follows)
