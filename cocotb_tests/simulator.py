@@ -1,0 +1,206 @@
+"""The host's side of a run: build the model once, start cocotb through cocotb-test, collect the results."""
+
+import json
+import logging
+import os
+import re
+import signal
+import tempfile
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+from xml.etree import ElementTree
+
+from cocotb_test.simulator import Simulator
+from cocotb_tools.config import lib_name_path
+
+from ..fpga.harness import harness_files
+from ..parts import Corner, Part
+from ..toolchain import ToolError, cached, progress, require, run, verilator_build, versions, write_whole
+from .cocotb_link import JOB_VARIABLE, RECORDS_FILE
+from .wrapper import TOP, wrapper_verilog
+
+SimulatorName = Literal["verilator", "icarus"]
+SIMULATORS: tuple[SimulatorName, ...] = ("verilator", "icarus")
+
+_MAIN = Path(__file__).with_name("verilator_main.cpp")
+_ELABORATION = threading.Lock()  # Amaranth's tracer and the planner's cache are not made for threads
+
+
+@dataclass(frozen=True)
+class Case:
+    """One cocotb test."""
+
+    name: str
+    passed: bool
+    message: str
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Simulation:
+    cases: list[Case]
+    records: list[dict[str, Any]]
+    log: str
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.cases) and all(case.passed for case in self.cases)
+
+
+def build_model(
+    part: Part, sim: SimulatorName, *, files: Mapping[str, str] | None = None, flags: Sequence[str] = ()
+) -> Path:
+    """The compiled bench. `files` replace those of `harness_files`; `flags` go to Verilator."""
+    with _ELABORATION:
+        sources = {f"{TOP}.v": wrapper_verilog(part), **(files or harness_files(part))}
+    tool = require("iverilog") if sim == "icarus" else None
+    library = lib_name_path("vpi", "verilator")
+
+    def build(folder: Path) -> None:
+        progress(f"Compiling {part.name} for {sim.capitalize()}")
+        for name, text in sources.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        if tool:
+            run([tool, "-g2005", "-s", TOP, "-o", "model", *sources], cwd=folder)
+            return
+        args = ["--vpi", "-Wno-fatal", "-O3", "--timescale", "1ns/1ns", *flags]
+        ldflags = [str(library), f"-Wl,-rpath,{library.parent}"]
+        paths = [*(folder / name for name in sources), _MAIN]
+        verilator_build(paths, top=TOP, out=folder, args=args, ldflags=ldflags).rename(folder / "model")
+
+    # Parts that differ only in their analog levels share a build. Coverage points at lines, so it does not.
+    logic = [text if flags else re.sub(r"//.*|\s+", " ", text).split() for text in sources.values()]
+    tools = versions() if tool is None else run([tool, "-V"], check=False).stdout[:60]
+    return (
+        cached(f"bench-{sim}", [map(" ".join, logic), flags, tools, str(library), _MAIN.read_text()], build)
+        / "model"
+    )
+
+
+class _Prebuilt(Simulator):
+    """cocotb-test's own classes compile at every start; this one runs a model from the cache."""
+
+    def __init__(self, command: Sequence[str | Path], **arguments: Any) -> None:
+        root = logging.getLogger()
+        handlers = root.handlers[:]
+        with warnings.catch_warnings():
+            super().__init__(toplevel=TOP, **arguments)
+        # Undo what the base class does to the whole process.
+        root.handlers[:] = handlers
+        self.logger = logging.Logger(__name__, logging.CRITICAL)
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, self.old_sigint_h)
+            signal.signal(signal.SIGTERM, self.old_sigterm_h)
+        self._command, self._own_env = command, dict(self.env)
+        self.log, self.status = "", 0
+
+    def build_command(self) -> list[Any]:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return [self._command]
+
+    def execute(self, cmds: list[Any]) -> None:
+        env = {name: str(value) for name, value in (self.env | self._own_env).items()}
+        done = run(cmds[0], cwd=self.work_dir, env=env, check=False, name="the simulator")
+        self.log, self.status = done.stdout + done.stderr, done.returncode
+
+
+@contextmanager
+def _reading(path: Path, on_record: Callable[[dict[str, Any]], None]) -> Iterator[None]:
+    """Pass on each record as the simulator writes it."""
+    path.touch()
+    finished = threading.Event()
+
+    def read() -> None:
+        with path.open("rb") as file:
+            pending, last = b"", False
+            while not last:
+                last = finished.wait(0.2)
+                *lines, pending = (pending + file.read()).split(b"\n")
+                for line in lines:
+                    on_record(json.loads(line))
+
+    reader = threading.Thread(target=read, daemon=True)
+    reader.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        reader.join()
+
+
+def _cases(results: Path) -> list[Case]:
+    cases = []
+    with suppress(OSError, ElementTree.ParseError):
+        for case in ElementTree.parse(results).iter("testcase"):
+            faults = [*case.iter("failure"), *case.iter("error")]
+            if case.find("skipped") is None:
+                message = next((f.get("message") or f.get("error_msg") or f.text or "" for f in faults), "")
+                cases.append(Case(case.get("name", ""), not faults, message, float(case.get("time", 0))))
+    return cases
+
+
+def simulate(
+    part: Part,
+    module: str | Path,
+    *,
+    sim: SimulatorName = "verilator",
+    corner: Corner = "typ",
+    seed: int = 1,
+    options: Mapping[str, Any] | None = None,
+    waves: Path | None = None,
+    coverage: Path | None = None,
+    files: Mapping[str, str] | None = None,
+    on_record: Callable[[dict[str, Any]], None] | None = None,
+) -> Simulation:
+    """Run the cocotb tests of a module, given by its import name or its file.
+
+    `waves` gets a VCD of every signal in the RTL, and `coverage` Verilator's coverage data.
+    Raises `ToolError` if the simulator crashes or runs no test: that is never a pass.
+    """
+    flags = ["--trace"] * bool(waves) + ["--coverage-line", "--coverage-toggle"] * bool(coverage)
+    model = build_model(part, sim, files=files, flags=flags if sim == "verilator" else ())
+    command = (
+        [model] if sim == "verilator" else [require("vvp"), "-n", "-m", lib_name_path("vpi", sim), model]
+    )
+    records: list[dict[str, Any]] = []
+
+    def take(entry: dict[str, Any]) -> None:
+        records.append(entry)
+        if on_record:
+            on_record(entry)
+
+    with tempfile.TemporaryDirectory(prefix="cellguard-") as name:
+        folder = Path(name)
+        job = {"part": part.document, "corner": corner, "seed": seed, "options": options or {}}
+        (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
+        env = {JOB_VARIABLE: folder / "job.json", "COCOTB_RESULTS_FILE": folder / "results.xml"}
+        env |= {"COCOTB_TEST_FILTER": "", "COCOTB_ANSI_OUTPUT": "0", "OPENBLAS_NUM_THREADS": "1"}
+        env |= {
+            "COCOTB_TRUST_INERTIAL_WRITES": str(int(sim == "verilator")),
+            "COCOTB_REWRITE_ASSERTION_FILES": "",
+        }
+        simulator = _Prebuilt(
+            [*command, *["+waves"] * bool(waves)],
+            module=module.stem if isinstance(module, Path) else module,
+            python_search=[os.fspath(module.absolute().parent)]
+            if isinstance(module, Path)
+            else [os.getcwd()],
+            sim_build=name,
+            seed=seed,
+            extra_env=env,
+        )
+        # A failed test, or an empty file, ends cocotb-test's run; the results say which it was.
+        with _reading(folder / RECORDS_FILE, take), suppress(SystemExit, ElementTree.ParseError):
+            simulator.run()
+        cases = _cases(folder / "results.xml")
+        if simulator.status or not cases:
+            how = f"ended with status {simulator.status}" if simulator.status else "ran no test"
+            raise ToolError(f"{sim} {how}:\n  " + "\n  ".join(simulator.log.strip().splitlines()[-8:]))
+        for target, made in ((waves, "waves.vcd"), (coverage, "coverage.dat")):
+            if target:
+                write_whole(target, (folder / made).read_bytes())
+    return Simulation(cases, records, simulator.log)
