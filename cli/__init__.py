@@ -1,0 +1,5 @@
+"""The `cellguard` command."""
+
+from .main import main
+
+__all__ = ["main"]
