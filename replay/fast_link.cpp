@@ -1,0 +1,157 @@
+// The harness as a shared library, with exact skipping.
+//
+// The model's storage holds every register and every input, so it alone decides what follows. Time is
+// cut into aligned blocks of 64, 128, 256 ... clocks. For each block that it has run, the engine
+// remembers the storage before and after, and which outputs moved. When a block starts from storage
+// seen before and no watched output would move, the remembered end is copied in. A state that repeats,
+// with whatever period, thus costs a few look-ups for each doubling of the time.
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+#include <string>
+#include <unordered_map>
+
+#include "Vtop.h"
+#include "Vtop__Syms.h"
+#if VM_TRACE
+#include "verilated_vcd_c.h"
+#endif
+
+namespace {
+
+constexpr int kLeafBits = 6;
+constexpr size_t kMostBlocks = 1 << 16;      // about 50 MB
+constexpr uint64_t kClocksPerCall = 1 << 19;  // then Python gets a turn, to see Ctrl-C
+
+struct Block {
+    std::string end;
+    uint64_t moved;
+};
+
+// One thread: by default a context starts a worker for each core.
+struct Context : VerilatedContext {
+    Context() { threads(1); }
+};
+
+struct Engine {
+    Context context;
+    Vtop top{&context, ""};
+    // Every module instance is a member of the symbol table, from TOP on.
+    char* const storage = reinterpret_cast<char*>(top.rootp);
+    const size_t size = reinterpret_cast<char*>(top.rootp->vlSymsp + 1) - storage;
+    std::unordered_map<std::string, Block> blocks;
+    bool skip = false, stopped = false;
+    uint64_t now = 0, evaluated = 0, pause_at = 0, watch = 0, half_period_ns = 1, time_ns = 0;
+#if VM_TRACE
+    VerilatedVcdC waves;
+#endif
+
+    void edge(bool level) {
+#if VM_TRACE
+        waves.dump(time_ns);
+        time_ns += half_period_ns;
+#endif
+        top.clk = level;
+        top.eval();
+    }
+
+    // Each of these gives the outputs that moved.
+    uint64_t run(uint64_t clocks) {
+        const uint64_t first = top.observed;
+        uint64_t moved = 0, done = 0;
+        for (; done < clocks && !(moved & watch); ++done) {
+            edge(1);
+            edge(0);
+            moved |= top.observed ^ first;
+        }
+        now += done;
+        evaluated += done;
+        stopped = moved & watch;
+        return moved;
+    }
+
+    uint64_t block(int bits) {
+        std::string key(size + 1, char(bits));
+        std::memcpy(key.data(), storage, size);
+        const auto known = blocks.find(key);
+        if (known != blocks.end() && !(known->second.moved & watch)) {
+            std::memcpy(storage, known->second.end.data(), size);
+            now += uint64_t{1} << bits;
+            return known->second.moved;
+        }
+        const uint64_t end = now + (uint64_t{1} << bits);
+        uint64_t moved = bits == kLeafBits ? run(end - now) : block(bits - 1);
+        if (now < end && !stopped && evaluated < pause_at) moved |= block(bits - 1);
+        if (now == end) {
+            if (blocks.size() >= kMostBlocks) blocks.clear();
+            blocks.emplace(std::move(key), Block{std::string(storage, size), moved});
+        }
+        return moved;
+    }
+
+    void advance(uint64_t clocks) {
+        constexpr uint64_t leaf = 1 << kLeafBits;
+        const uint64_t end = now + clocks;
+        pause_at = evaluated + kClocksPerCall;
+        stopped = false;
+        while (now < end && !stopped && evaluated < pause_at) {
+            const uint64_t left = end - now;
+            if (!skip) run(std::min(left, kClocksPerCall));
+            else if (now % leaf || left < leaf) run(std::min(left, leaf - now % leaf));
+            else block(__builtin_ctzll(now | uint64_t{1} << (63 - __builtin_clzll(left))));
+        }
+    }
+};
+
+static_assert(sizeof(Vtop::observed) <= sizeof(uint64_t), "the outputs must fit one word");
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "drive is copied as bytes");
+
+}  // namespace
+
+// Verilator leaves this to the program. Nothing here reads the time.
+double sc_time_stamp() { return 0; }
+
+extern "C" {
+
+Engine* engine_open(int skip, const char* waves) {
+    Engine* engine = new Engine;
+    engine->skip = skip && !VM_TRACE;
+#if VM_TRACE
+    engine->context.traceEverOn(true);
+    engine->top.trace(&engine->waves, 99);
+    engine->waves.open(waves);
+#endif
+    engine->top.clk = engine->top.rst_n = 0;
+    engine->top.eval();
+    return engine;
+}
+
+void engine_close(Engine* engine) {
+    Verilated::threadContextp(&engine->context);
+#if VM_TRACE
+    engine->waves.dump(engine->time_ns);
+    engine->waves.close();
+#endif
+    delete engine;
+    Verilated::threadContextp(Verilated::defaultContextp());
+}
+
+void engine_set_clock(Engine* engine, uint64_t half_period_ns) { engine->half_period_ns = half_period_ns; }
+
+// `drive` is padded to whole 64-bit words. `out` gets the clocks run, the outputs, whether a watched
+// one moved, and the clocks evaluated so far. Fewer clocks and no move is a pause.
+void engine_advance(Engine* engine, const char* drive, int rst_n, uint64_t clocks, uint64_t watch,
+                    uint64_t* out) {
+    Vtop& top = engine->top;
+    const uint64_t start = engine->now;
+    std::memcpy(static_cast<void*>(&top.drive), drive, sizeof top.drive);
+    top.rst_n = rst_n;
+    top.eval();
+    engine->watch = watch;
+    engine->advance(clocks);
+    out[0] = engine->now - start;
+    out[1] = top.observed;
+    out[2] = engine->stopped;
+    out[3] = engine->evaluated;
+}
+}
