@@ -82,7 +82,8 @@ LAYOUTS = {
         "charge_overcurrent", None, False, "cha", "V_CHA|I_CI - T_CHA|T_CI T_CHAR T_CHA_OFF", "charge"),
     "charge_hot": _layout("charge_hot", "ntc", True, "", "T_CH|T_HCP T_CHR|T_HCPR D_TCH D_TCHR", "charge"),
     "charge_cold": _layout("charge_cold", "ntc", False, "", "T_CL|T_LCP T_CLR|T_LCPR D_TCL D_TCLR", "charge"),
-    "discharge_hot": _layout("discharge_hot", "ntc", True, "", "T_DH|T_HDP T_DHR|T_HDPR D_TDH D_TDHR", "both"),
+    "discharge_hot": _layout(
+        "discharge_hot", "ntc", True, "", "T_DH|T_HDP T_DHR|T_HDPR D_TDH D_TDHR", "both"),
     "discharge_cold": _layout("discharge_cold", "ntc", False, "", "T_DL T_DLR D_TDL D_TDLR", "both"),
     "open_ntc": _layout("open_ntc", "ntc", True, "", "R_OPEN - D_OPEN D_OPENR", "both"),
     "open_wire": _layout("open_wire", "cell", False, "ow", "V_OW V_OWR T_OW T_OWR", "both"),

@@ -21,7 +21,7 @@ _MARKS = (
 )
 
 
-def encodings(data: bytes) -> list[str]:
+def likely_encodings(data: bytes) -> list[str]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return [encoding]
@@ -35,7 +35,7 @@ def encodings(data: bytes) -> list[str]:
 
 def decode(data: bytes, where: str) -> str:
     """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    for encoding in encodings(data):
+    for encoding in likely_encodings(data):
         try:
             return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
         except UnicodeDecodeError:

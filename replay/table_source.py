@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ..parts import InputError
-from ..parts.text import encodings
+from ..parts.text import likely_encodings
 from .table_values import is_value
 
 MAX_BYTES = 1 << 30
@@ -62,7 +62,7 @@ def open_sources(path: Path) -> list[Source]:
 
 
 def _decode(start: bytes) -> tuple[str, str]:
-    encodings = encodings(start)
+    encodings = likely_encodings(start)
     if any(word.encode("gb18030") in start[:8192] for word in ("电压", "电流")):
         encodings.insert(1, "gb18030")  # Chinese cyclers and BMS apps
     for encoding in encodings:

@@ -14,7 +14,7 @@ from .timed_block import TimedBlock
 from .timing import SAMPLE_STEP, SLOT_CLOCKS, Plan, tick_name
 
 # What each fault implements, beyond the rules that its class cites.
-_REQUIREMENTS = {
+FAULT_REQUIREMENTS = {
     "overcharge": ["OC-1", "OC-2", "OC-3"],
     "overdischarge": ["OD-1", "OD-2", "OD-3", "OD-4"],
     "low_voltage": ["LV-1", "LV-2"],
@@ -62,7 +62,7 @@ class Fault(TimedBlock):
     @property
     def requirements(self) -> list[str]:
         scaled = ["DLY-1"] if self._timing.release.oscillator else []
-        return sorted({*super().requirements, *_REQUIREMENTS[self._protection.name], *scaled})
+        return sorted({*super().requirements, *FAULT_REQUIREMENTS[self._protection.name], *scaled})
 
     def _any_of(self, rules: Iterable[Iterable[Term]]) -> Value:
         """Whether any of these rules holds, leaving the fault's own comparator aside."""
@@ -181,7 +181,9 @@ class ScannedCellFault(Fault):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        found, seen, window_end = Signal(), Signal(), self.port(self._window)
+        found = Signal()
+        seen = Signal()
+        window_end = self.port(self._window)
         m.d.comb += found.eq(self.cell_sample & self.port(self._protection.comparator.name))
         m.d.sync += seen.eq(found | (seen & ~window_end))
         absent = window_end & ~seen
@@ -209,7 +211,9 @@ class ThermistorFault(Fault):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        protection, reading, beyond = self._protection, Signal(), Signal()
+        protection = self._protection
+        reading = Signal()
+        beyond = Signal()
         hot = protection.rising and protection.trip.unit == "°C"  # the resistance falls with heat
         m.d.comb += [
             reading.eq(self.round_position == self._read_at),

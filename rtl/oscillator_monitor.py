@@ -32,7 +32,8 @@ class OscillatorMonitor(Block):
         m.submodules.filter = edges = InputFilter(edges=True)
         m.d.comb += [edges.pin.eq(pin), run.eq(Cat(getattr(self, need) for need in self._needs).any())]
 
-        silent, stopped = Signal(), Signal()
+        silent = Signal()
+        stopped = Signal()
         with m.If(edges.rising | ~run):
             m.d.sync += [silent.eq(0), stopped.eq(0)]
         with m.Elif(getattr(self, tick_name(self._timing.watchdog_period))):

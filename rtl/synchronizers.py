@@ -37,7 +37,8 @@ class InputFilter(Block):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        metastable, previous = Signal(), Signal()
+        metastable = Signal()
+        previous = Signal()
         sample = self.sample if self._with_sample else Signal(name="sample")
         level = Signal(name="level") if self._edges else self.level
         m.d.sync += [metastable.eq(self.pin), sample.eq(metastable), previous.eq(sample)]
