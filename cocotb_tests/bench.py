@@ -89,8 +89,8 @@ class Bench(Pins):
         self.clocks = 0
         self.events: list[Event] = []
         self.listeners: list[Callable[[Bench], None]] = []  # called when a pin or an output changes
-        self._in, self._out = drive_fields(part), observed_fields(part)
-        self._observed, self._rst_n = 0, False
+        self._in, self.fields = drive_fields(part), observed_fields(part)
+        self.observed, self._rst_n = 0, False
         self._front_end: FrontEnd | None = None
 
     @property
@@ -99,7 +99,7 @@ class Bench(Pins):
 
     def output(self, name: str) -> int:
         """An output port of the controller; 0 if the part lacks it."""
-        return self._out[name].read(self._observed)
+        return self.fields[name].read(self.observed)
 
     @property
     def charge(self) -> bool:
@@ -166,8 +166,8 @@ class Bench(Pins):
             half_s = RelaxationOscillator.for_part(part, o, self.corner, least_s).half_period_s
             self._half_periods[o.name] = round(half_s * self.clock_hz * STEPS_PER_CLOCK)
         self.link.set_clock(self.clock_hz)
-        _, self._observed = await self.link.advance(0, False, 2, 0)
-        assert not self._observed & ~self._out["vm_pull_down"].mask, "an output is on in reset (GEN-4)"
+        _, self.observed = await self.link.advance(0, False, 2, 0)
+        assert not self.observed & ~self.fields["vm_pull_down"].mask, "an output is on in reset (GEN-4)"
         self.now, self.clocks, self.events = 0.0, 0, []
         self._rst_n, self._started_s, self._levels, self._inputs = True, 0.0, 0, None
         self._coming: deque[tuple[int, int]] = deque()
@@ -191,9 +191,10 @@ class Bench(Pins):
         start_s, end_s = self.now, self.now + max(timeout_s, 0.0)
         end = math.floor(end_s * self.clock_hz + 1e-6)
         self._take_pins()
-        switches = self._out["bleed"].mask | self._out["ow_test"].mask
+        switches = self.fields["bleed"].mask | self.fields["ow_test"].mask
         steady = (
-            sum(field.mask for field in self._out.values()) & ~switches | self._out["bleed"].mask * self.edges
+            sum(field.mask for field in self.fields.values()) & ~switches
+            | self.fields["bleed"].mask * self.edges
         )
         while not (condition and condition()):
             if self.clocks >= end:
@@ -209,9 +210,9 @@ class Bench(Pins):
             ran, observed = await self.link.advance(self._drive(), self._rst_n, stop - self.clocks, watch)
             self.clocks += ran
             self.now = self.clocks / self.clock_hz
-            if (observed ^ self._observed) & watch:
+            if (observed ^ self.observed) & watch:
                 self._take(observed)
-            self._observed = observed
+            self.observed = observed
         return self.now - start_s
 
     async def expect(self, condition: Callable[[], object], within_s: float, what: str) -> float:
@@ -265,7 +266,7 @@ class Bench(Pins):
         self._valid_until, self._follows_switches = forecast.valid_until, forecast.follows_switches
 
     def _take(self, observed: int) -> None:
-        before, self._observed = self.controls, observed
+        before, self.observed = self.controls, observed
         after = self.controls
         only_switches = after._replace(bleed=before.bleed, ow_test=before.ow_test) == before
         if not only_switches or (after != before and self._follows_switches):
