@@ -36,14 +36,18 @@ class ComparatorBank:
         self.noisy = bool(self.noise.any())
         self._random = np.random.default_rng(seed)
 
+    def decide(self, samples: Floats) -> tuple[Bits, Bits]:
+        """Where each output is 1 whatever it was before, and where it keeps its value. No noise is added."""
+        # Rounded, so that a cell at exactly 4.25 V is not above 4.25 V by an error of arithmetic.
+        margin = np.round(self.sign * (samples - self.threshold), 9)
+        rises = margin > 0
+        return rises, ~rises & (margin > -self.hysteresis)
+
     def follow(self, samples: Floats, before: Bits) -> Bits:
         """The outputs for each row of `samples` (rows × comparators), given those before the first."""
         if self.noisy:
             samples = samples + self.noise * self._random.standard_normal(samples.shape)
-        # Rounded, so that a cell at exactly 4.25 V is not above 4.25 V by an error of arithmetic.
-        margin = np.round(self.sign * (samples - self.threshold), 9)
-        rises = margin > 0
-        undecided = ~rises & (margin > -self.hysteresis)
+        rises, undecided = self.decide(samples)
         if not undecided.any():
             return rises
         rows = np.arange(1, len(samples) + 1)[:, None]

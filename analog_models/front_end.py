@@ -1,5 +1,6 @@
 """Everything between the chip's pins and the controller's inputs."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -7,9 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..parts import Comparator, Corner, Part, ntc_resistance_ohm
+from ..parts.ntc import ntc_resistances_ohm
 from .comparators import Bits, ComparatorBank, Floats
 from .input_filter import FilterNetwork
-from .terminals import sense_voltages
+from .terminals import sense_voltages, vm_voltage
 from .thermistor import divider_ratio
 
 # Which switching the input filters follow. Each step costs more wake-ups of Python:
@@ -157,6 +159,46 @@ class FrontEnd:
         before = np.unpackbits(packed, count=count, bitorder="little").astype(bool)
         bits = self.bank.follow(signals[:, self.signal_of_bit], before)
         return before, bits & ~self.awake_only if controls.sleep else bits
+
+    def steps_that_matter(
+        self,
+        cells_v: Floats,
+        *,
+        vini: Floats,
+        vm: Floats,
+        current_a: Floats | None,
+        temp_c: Floats,
+        coldest_c: Floats,
+        ntc_ohm: Floats | None,
+    ) -> Bits:
+        """For rows of `Pins`: whether the step to each next row could move a comparator, in any FET state.
+
+        It holds while the filters are at rest and there is no noise.
+        """
+        part, pack_v = self.part, cells_v.sum(axis=1)
+        ratios = [np.full(len(pack_v), 0.5)] * 2
+        if "R_T" in part and not math.isinf(part["R_T"]):
+            ohms = [ntc_resistances_ohm(c) if ntc_ohm is None else ntc_ohm for c in (temp_c, coldest_c)]
+            ratios = [divider_ratio(ohm, part["R_T"]) for ohm in ohms]
+        vms = [vm]
+        if current_a is not None:
+            vini, vms = -current_a * part.sense_ohm, []
+            for charge, discharge, pull_up in itertools.product((False, True), repeat=3):
+                fets = {"charge": charge, "discharge": discharge, "pull_up": pull_up}
+                load, idle, charger = (vm_voltage(sign, vini, pack_v, **fets) for sign in (-1, 0, 1))
+                vms.append(np.where(current_a < 0, load, np.where(current_a > 0, charger, idle)))
+
+        at_vm = np.isin(
+            self.signal_of_bit - part.cells, [_OTHER_SIGNALS.index(n) for n in ("vm", "vm_from_vdd")]
+        )
+        matters = np.zeros(len(pack_v) - 1, bool)
+        for index, vm in enumerate(vms):
+            signals = np.column_stack([cells_v, vini, vm, vm - pack_v, *ratios, temp_c])
+            bank, bits = self.bank, at_vm if index else slice(None)  # only VM depends on the FETs
+            some = ComparatorBank(bank.threshold[bits], bank.sign[bits] > 0, hysteresis=bank.hysteresis[bits])
+            for decided in some.decide(signals[:, self.signal_of_bit[bits]]):
+                matters |= (decided[1:] != decided[:-1]).any(axis=1)
+        return matters
 
     def first_edge(self, now_s: float) -> int:
         """The first clock edge that can sample the effect of a change at `now_s`. Edge n is at n / clock."""

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 
 from ..cocotb_tests import Bench, Link, simulate
 from ..parts import Corner, InputError, Part
-from ..toolchain import ToolError, progress
+from ..toolchain import ToolError, progress, write_whole
 from .fast_link import FastLink
 
 __all__ = ["ENGINES", "Engine", "Procedure", "format_time", "run_on_bench", "run_sync"]
@@ -19,6 +19,9 @@ Engine = Literal["fast", "verilator", "icarus"]
 Procedure = Callable[[Bench, Any], Coroutine[Any, Any, T]]
 
 ENGINES: tuple[Engine, ...] = ("fast", "verilator", "icarus")
+# Engines that run every clock: these take a quarter of an hour or so.
+MAX_DURATION_S = {"verilator": 86400.0, "icarus": 600.0}
+MAX_RTL_WAVES_S = 60.0  # about 3 MB of VCD a second
 _PROGRESS_EVERY_S = 3.0
 
 
@@ -72,6 +75,13 @@ class PacedLink:
                 return done, self._observed
 
 
+async def _with_pin_waves(bench: Bench, call: tuple[Procedure[T], Any]) -> tuple[T, str]:
+    from ..cocotb_tests.pin_waves import PinWaves
+
+    (procedure, argument), waves = call, PinWaves(bench)
+    return await procedure(bench, argument), waves.vcd()
+
+
 def run_on_bench(
     part: Part,
     procedure: Procedure[T],
@@ -89,19 +99,34 @@ def run_on_bench(
 
     With `link`, or with the fast engine, it runs in this process. Otherwise it runs inside cocotb: the
     procedure must then stand at the top level of a module, and its argument, result and exceptions
-    travel by pickle. What it says through `toolchain.progress` gets out either way, and with
-    `duration_s` the engine reports the progress itself. `waves` gets a VCD of every signal in the RTL.
+    travel by pickle. What it says through `toolchain.progress` gets out either way.
+
+    `waves` gets a VCD of every signal in the RTL; of the pins alone on a `link` or in a long run.
+    With `duration_s`, the run's expected length, the engine checks its limits and reports progress.
     """
     if sim not in ENGINES:
         raise InputError(f"unknown simulator {sim!r}; choose from {', '.join(ENGINES)}")
+    length_s = duration_s or 0.0
+    if link is None and sim in MAX_DURATION_S and length_s > MAX_DURATION_S[sim]:
+        raise InputError(
+            f"the run lasts {format_time(length_s)}, and --sim {sim} takes at most "
+            f"{format_time(MAX_DURATION_S[sim])}; use --sim fast"
+        )
+    if waves and (link is not None or length_s > MAX_RTL_WAVES_S):
+        why = "over a link" if link is not None else f"in a run of over {format_time(MAX_RTL_WAVES_S)}"
+        progress(f"{waves}: {why}, the waveforms show the pins and not the RTL's inner signals")
+        result, vcd = run_on_bench(
+            part, _with_pin_waves, (procedure, argument),
+            sim=sim, link=link, corner=corner, seed=seed, skip=skip, duration_s=duration_s,
+        )  # fmt: skip
+        write_whole(waves, vcd)
+        return result
 
     def here(link: Link) -> T:
         paced = PacedLink(link, duration_s) if duration_s else link
         return run_sync(procedure(Bench(part, paced, corner=corner, seed=seed), argument))
 
     if link is not None:
-        if waves:
-            raise InputError("a link shows only the pins, so it cannot give the RTL's waveforms")
         return here(link)
     if sim == "fast":
         with FastLink(part, skip=skip, waves=waves) as fast:

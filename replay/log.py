@@ -135,6 +135,7 @@ def _read(
         kind="log",
         notices=tuple(notices),
         sample_period_s=period_s,
+        has_temperature=bool(temperature_columns),
     )
 
 

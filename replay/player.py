@@ -4,12 +4,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..cocotb_tests import Bench, Event, Link
 from ..parts import InputError, Part
-from .engine import Engine, run_on_bench
+from .engine import Engine, format_time, run_on_bench
 from .stimulus import Stimulus, count
 
 __all__ = ["RunResult", "play", "run_stimulus"]
+
+# Each switching of a bleed or test current wakes Python, about a hundred times a simulated second.
+MAX_SWITCHING_S = 3600.0
+_ROWS_AT_ONCE = 4096
+_SETTLED_AFTER = 30  # time constants of an input filter
 
 
 @dataclass(frozen=True)
@@ -36,13 +44,59 @@ def _set_pins(bench: Bench, stimulus: Stimulus, row: int) -> None:
     bench.test_mode = stimulus.test_mode.item(row)
 
 
-async def play(bench: Bench, stimulus: Stimulus) -> list[Event]:
-    """Power the chip up at the first row, and run to the last."""
-    if (cells := stimulus.cells_v.shape[1]) != bench.part.cells:
-        raise InputError(f"the stimulus has {count(cells, 'cell')}, and {bench.part.name} {bench.part.cells}")
+def _rows_to_visit(bench: Bench, stimulus: Stimulus) -> NDArray[np.intp]:
+    """The rows, between the first and the last, whose leaving out could change an event."""
+    time_s, front_end = stimulus.time_s, bench.front_end
+    visit = np.zeros(len(time_s), bool)
+    for first in range(0, len(time_s) - 1, _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE + 1)
+        visit[first + 1 : rows.stop] = front_end.steps_that_matter(
+            stimulus.cells_v[rows],
+            vini=stimulus.vini_v[rows],
+            vm=stimulus.vm_v[rows],
+            current_a=None if stimulus.current_a is None else stimulus.current_a[rows],
+            temp_c=stimulus.temp_c[rows],
+            coldest_c=stimulus.coldest_c[rows],
+            ntc_ohm=None if stimulus.ntc_ohm is None else stimulus.ntc_ohm[rows],
+        )
+    visit[1:] |= stimulus.test_mode[1:] != stimulus.test_mode[:-1]
+
+    # A cut pin floats at the voltage of the row before the cut, and takes a while to settle after it.
+    cut = stimulus.open_taps != 0
+    if cut.any():
+        mended_s = np.maximum.accumulate(np.where(cut[:-1], time_s[1:], -np.inf))
+        visit[1:] |= time_s[1:] <= mended_s + _SETTLED_AFTER * front_end.filters.time_constant_s
+        visit[:-1] |= cut[:-1] | cut[1:]
+    return np.flatnonzero(visit[1:-1]) + 1
+
+
+def _check_cells(part: Part, stimulus: Stimulus) -> None:
+    if (cells := stimulus.cells_v.shape[1]) != part.cells:
+        raise InputError(f"the stimulus has {count(cells, 'cell')}, but {part.name} has {part.cells}")
+
+
+def _check_switching(part: Part, stimulus: Stimulus, edges: bool) -> None:
+    busy = {"wires are cut": stimulus.open_taps != 0}
+    if edges and part.balances:
+        cells_v, level_v = stimulus.cells_v, part["V_BAL"]
+        busy["--edges follows balancing"] = (cells_v.max(axis=1) > level_v) & (cells_v.min(axis=1) <= level_v)
+    for what, rows in busy.items():
+        if (seconds := np.diff(stimulus.time_s)[rows[:-1]].sum()) > MAX_SWITCHING_S:
+            limit = format_time(MAX_SWITCHING_S)
+            raise InputError(f"{what} for {format_time(seconds)} in all, longer than the limit of {limit}")
+
+
+async def play(bench: Bench, stimulus: Stimulus, *, every_row: bool = False) -> list[Event]:
+    """Power the chip up at the first row, and run to the last.
+
+    Rows that can move no comparator are passed over, unless `every_row` is set or the bench has
+    listeners, noise or filters that follow more than cut wires. The events are the same either way.
+    """
+    _check_cells(bench.part, stimulus)
     _set_pins(bench, stimulus, 0)
     await bench.power_up(settle=False)
-    for row in range(1, len(stimulus.time_s) - 1):
+    every_row = every_row or bool(bench.listeners or bench.noise_v) or bench.follow != "cut"
+    for row in range(1, len(stimulus.time_s) - 1) if every_row else map(int, _rows_to_visit(bench, stimulus)):
         await bench.wait(stimulus.time_s.item(row) - bench.now)
         _set_pins(bench, stimulus, row)
     await bench.wait(stimulus.duration_s - bench.now)
@@ -65,6 +119,8 @@ def run_stimulus(
     skip: bool = True,
 ) -> RunResult:
     """The events of a stimulus. `edges` adds the bleed switches; the rest is as for `run_on_bench`."""
+    _check_cells(part, stimulus)
+    _check_switching(part, stimulus, edges)
     duration_s = stimulus.duration_s
     events = run_on_bench(
         part, _play, (stimulus, edges), sim=sim, link=link, waves=waves, skip=skip, duration_s=duration_s

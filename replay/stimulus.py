@@ -59,6 +59,7 @@ class Stimulus:
     kind: Literal["stimulus", "log"] = "stimulus"
     notices: tuple[str, ...] = ()
     sample_period_s: float | None = None  # a log's typical step; a stimulus is exact and has none
+    has_temperature: bool = True  # if not, the temperatures rest
 
     @property
     def duration_s(self) -> float:
@@ -219,4 +220,5 @@ def from_columns(columns: Mapping[str, Floats], cells: int, where: str, place: P
         open_taps=columns.get("open_taps", zeros).astype(np.int64),
         test_mode=columns.get("test_mode", zeros).astype(np.bool_),
         notices=(f"no column for {missing}: a cell with no column rests at 0 V",) if missing else (),
+        has_temperature="temp_c" in columns or "ntc_ohm" in columns,
     )

@@ -1,0 +1,108 @@
+"""cellguard run"""
+
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from ..parts import InputError
+from ..replay.engine import ENGINES
+from ..replay.player import run_stimulus
+from ..replay.reader import parse_cells_flag, parse_column_flags, read_recording
+from ..replay.summary import summarise
+from ..report.plot import PLOT_FORMATS, plot_run
+from ..report.run_text import events_text, summary_text
+from .common import add_part, answer, notice, part_from
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_part(parser)
+    parser.add_argument("file", type=Path, metavar="FILE", help="a stimulus, a log, or a scenario (.toml)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--sim", choices=ENGINES, help="fast, the default, runs the compiled RTL without cocotb"
+    )
+    where.add_argument("--port", metavar="P", help="run on the board at this serial port")
+    parser.add_argument("--waves", type=Path, metavar="F", help="write waveforms to a .vcd file")
+    parser.add_argument("--plot", type=Path, metavar="F", help="draw the run as .png, .svg or .pdf")
+    parser.add_argument("--edges", action="store_true", help="also report each edge of the bleed switches")
+    logs = parser.add_argument_group("for logs")
+    logs.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="ROLE=COLUMN[:UNIT]",
+        help="name the time, voltage, current or temperature column, as in current=3:mA; may repeat",
+    )
+    logs.add_argument(
+        "--cells", metavar="LIST", help="the log's cells that stand for the part's, as in 2,3,4"
+    )
+    logs.add_argument("--discharge-positive", action="store_true", help="positive current discharges")
+
+
+def _check_output(flag: str, path: Path | None, formats: Sequence[str], inputs: Sequence[Path]) -> None:
+    """Refuse now what could not be written after the run."""
+    if path is None:
+        return
+    target = Path(os.path.realpath(path))
+    folder = next(parent for parent in target.parents if os.path.exists(parent))
+    if os.path.exists(target) and any(os.path.exists(other) and target.samefile(other) for other in inputs):
+        why = "that is an input of this run"
+    elif os.path.isdir(target):
+        why = "it is a folder"
+    elif path.suffix.lower() not in formats:
+        why = f"the name must end in {' or '.join(formats)}"
+    elif not folder.is_dir():
+        why = f"{folder} is not a folder"
+    elif not os.access(folder, os.W_OK | os.X_OK):
+        why = f"no permission to write in {folder}"
+    else:
+        return
+    raise InputError(f"{flag} {path}: {why}")
+
+
+def run(args: Namespace) -> int:
+    for flag, path, formats in (("--waves", args.waves, [".vcd"]), ("--plot", args.plot, PLOT_FORMATS)):
+        _check_output(flag, path, formats, [args.file, Path(args.part)])
+    part = part_from(args)
+    picked = None if args.cells is None else parse_cells_flag(args.cells)
+    if args.file.suffix.lower() == ".toml":
+        from ..replay.scenario import read_scenario, run_scenario
+
+        if args.column or picked or args.discharge_positive:
+            raise InputError(
+                f"{args.file} is a scenario; --column, --cells and --discharge-positive are for logs"
+            )
+        start, is_log = partial(run_scenario, part, read_scenario(args.file, part)), False
+    else:
+        stimulus = read_recording(
+            args.file,
+            cells=part.cells,
+            columns=parse_column_flags(args.column),
+            pick_cells=picked,
+            discharge_positive=args.discharge_positive,
+        )
+        for line in stimulus.notices:
+            notice(line)
+        start, is_log = partial(run_stimulus, part, stimulus), stimulus.kind == "log"
+
+    with ExitStack() as stack:
+        link = None
+        if args.port is not None:
+            from ..fpga.hil import open_link
+
+            link = stack.enter_context(open_link(args.port, part))
+        result = start(sim=args.sim or "fast", link=link, edges=args.edges, waves=args.waves)
+
+    summary = summarise(part, result)
+    for line in summary.notices:
+        notice(line)
+    if args.plot:
+        plot_run(part, result, args.plot)
+    if args.json:
+        answer(args, result.to_json() | summary.to_json() | {"notes": [*result.notes]}, "")
+    else:
+        answer(args, None, summary_text(result, summary, picked or ()) if is_log else events_text(result))
+    return 0
