@@ -7,6 +7,8 @@ from ..parts import FETS
 from .block import Block
 from .timing import Plan, tick_name
 
+_SETTLE_TICK = tick_name(2)
+
 
 class FetControl(Block):
     """Turns a FET on only while no latched fault blocks it (GEN-2).
@@ -20,6 +22,7 @@ class FetControl(Block):
         self._first_look = "look_done" if plan.frame.scans_cells else tick_name(plan.start_period)
         self._senses_at_vm = bool(part.on_node("vm"))
         inputs = [self._first_look, *part.faults, *(p.excused_by for p in part.protections if p.excused_by)]
+        inputs += [_SETTLE_TICK] * self._senses_at_vm
         outputs = [*FETS, *["ready"] * bool(part.on_node("cell")), *["sensing"] * self._senses_at_vm]
         outputs += ["vm_pull_down"] * ("R_VMS" in part) + ["vm_pull_up"] * ("R_VMD" in part)
         super().__init__({name: In(1) for name in inputs} | {name: Out(1) for name in outputs})
@@ -60,7 +63,12 @@ class FetControl(Block):
             m.d.comb += self.vm_pull_down.eq(~(self.charge & self.discharge))
 
         if self._senses_at_vm:
-            # EC-5: VM shows the current only while both FETs are on. The two stages match the synchroniser's.
+            # EC-5: VM shows the current only while both FETs are on, and the input filter holds
+            # the old VM for four clocks more. Two ticks of two clocks wait that out.
             both_on = Signal()
-            m.d.sync += [both_on.eq(self.charge & self.discharge), self.sensing.eq(both_on)]
+            tick = getattr(self, _SETTLE_TICK)
+            m.d.sync += [
+                both_on.eq(self.charge & self.discharge & (both_on | tick)),
+                self.sensing.eq(both_on & (self.sensing | tick)),
+            ]
         return m

@@ -37,6 +37,7 @@ class _Need:
     least_ticks: int = 1
     pulse: float = 0  # a condition of (N - 1) P + pulse clocks can complete the count
     may_confirm: bool = False
+    gated: bool = False  # EC-5: after a FET turns on, a count of single clocks may start one early
     only_period: int = 0
 
 
@@ -49,7 +50,7 @@ def _frames(part: Part) -> Iterator[Frame]:
     scans = part.cells > 1 or "open_wire" in part
     selected = max(part.cells * scans, len(part.on_node("ntc")))
     select_bits = max(1, (selected - 1).bit_length()) if selected else 0
-    for binary_bits in range(2 + select_bits if selected else 0, 16):
+    for binary_bits in range(2 + select_bits if selected else 1, 16):
         for modulus in range(1, 16, 2):
             frame = Frame(binary_bits, modulus, select_bits, scans)
             if frame.clocks <= LONGEST_FRAME_S * part.clock_hz:
@@ -86,9 +87,8 @@ def _fault_needs(part: Part, frame: Frame, p: Protection) -> tuple[_Need, _Need]
         return sampled(p.delay, gap, LATENCY), sampled(p.release_delay, gap, LATENCY)
     if p.node != "cell" or not frame.scans_cells:
         # OPT-1: an up/down count only sees the current at its ticks, so it needs many.
-        trip = _Need(p.delay, least_ticks=32 if p.up_down else 1, may_confirm=True)
-        # EC-5: just after a FET turns on, the filter still holds the old VM for two clocks more.
-        return replace(trip, least_span=2 * (p.node == "vm")), _Need(p.release_delay)
+        trip = _Need(p.delay, least_ticks=32 if p.up_down else 1, may_confirm=True, gated=p.node == "vm")
+        return trip, _Need(p.release_delay)
     gap, look = frame.clocks, SLOT_CLOCKS * part.cells
     trip = _Need(
         p.delay, gap - look + 1, gap + 2, gap - look / 2, scan=gap, least_period=2 * gap, least_ticks=2
@@ -146,8 +146,9 @@ def _options(need: _Need, period: int, hz: float) -> list[tuple[float, Count]]:
             value.assumed and aim_s < BRISK_FRAME_S
         ):
             continue
-        confirmed = need.may_confirm and period <= 2 and (span < least_pulse or need.least_span > 0)
-        shortest = span + need.pulse + 2 * confirmed
+        early_start = need.gated and period == 1
+        confirmed = need.may_confirm and period <= 2 and span < least_pulse + early_start
+        shortest = span + need.pulse + 2 * confirmed - early_start
         clocks = (span + need.early, span + period + need.late)
         count = Count(value, ticks, period, clocks, need.analog_s, shortest=shortest, confirmed=confirmed)
         room = min(count.drift(hz))
