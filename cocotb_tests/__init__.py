@@ -2,6 +2,22 @@
 
 from .bench import Bench, Event, Link
 from .cocotb_link import bench_for, job, record
+from .probe import Probe
 from .simulator import Case, Simulation, simulate
+from .verification import Verification, verify, verify_all
 
-__all__ = ["Bench", "Case", "Event", "Link", "Simulation", "bench_for", "job", "record", "simulate"]
+__all__ = [
+    "Bench",
+    "Case",
+    "Event",
+    "Link",
+    "Probe",
+    "Simulation",
+    "Verification",
+    "bench_for",
+    "job",
+    "record",
+    "simulate",
+    "verify",
+    "verify_all",
+]

@@ -1,0 +1,95 @@
+"""Every cell position and every sense wire."""
+
+from ...parts import Part, Protection
+from ..bench import Bench
+from ..probe import Probe, has_hysteresis, restart
+from ..procedure import procedure
+
+
+def _cell_faults(part: Part) -> list[Protection]:
+    return [p for p in part.on_node("cell") if p.name != "open_wire" and part.cells > 1]
+
+
+@procedure("GEN-3", each=_cell_faults, of_fault=True)
+async def every_cell(bench: Bench, name: str) -> None:
+    """Each cell trips the fault by itself, and by itself holds it."""
+    for cell in range(1, bench.part.cells + 1):
+        probe = Probe(bench, name, cell)
+        await restart(bench)
+        took = await probe.trip()
+        assert probe.trip_s[0] <= took <= probe.trip_s[1], f"cell {cell} tripped {name} after {took:.4f} s"
+        vm = probe.vm_for("healthy", released=True, unless="between")
+        if has_hysteresis(probe.protection) and vm is not None:
+            probe.set("between")
+            bench.vm = vm
+        await bench.hold(probe.tripped, probe.release_s[1], f"cell {cell} to hold {name}")
+        await probe.release()
+
+
+@procedure("GEN-3", each=_cell_faults)
+async def handover(bench: Bench, name: str) -> None:
+    """The fault passes from cell to cell with no gap, against the scan's order, and the delay runs on."""
+    cells, frame_s = bench.part.cells, bench.plan.frame.clocks / bench.clock_hz
+    for dwell_s in (2 * frame_s, 2.37 * frame_s):
+        first = Probe(bench, name, 1)
+        await restart(bench)
+        # In the middle of a look: the last cell recovers before its turn, and the first has had its own.
+        await bench.wait((2 * cells / bench.clock_hz - bench.now) % frame_s)
+        start_s, cell = bench.now, cells
+        while not first.tripped():
+            assert bench.now - start_s <= first.trip_s[1], f"{name} is late when cells take over; {bench}"
+            bench.cells.set_all(bench.part.rest_v)
+            Probe(bench, name, cell).set("beyond")
+            await bench.until(first.tripped, dwell_s)
+            cell = 1 + cells - cell
+        assert first.trip_s[0] <= bench.now - start_s <= first.trip_s[1], f"{name} is not on time; {bench}"
+
+
+async def _cut(bench: Bench, taps: set[int], hold_s: float) -> None:
+    probe = Probe(bench, "open_wire")
+    bench.open_taps = taps
+    await bench.hold(probe.released, probe.trip_s[0], f"the least delay with {taps} cut")
+    await bench.expect(probe.tripped, probe.trip_s[1] - probe.trip_s[0], f"an open wire with {taps} cut")
+    await bench.hold(probe.tripped, hold_s, f"the fault to hold while {taps} stay cut")
+    bench.open_taps = set()
+    assert await probe.release() <= probe.release_s[1], f"the release is late after {taps} were cut"
+
+
+@procedure("OW-1", "OW-2", "OW-4", when=lambda part: "open_wire" in part)
+async def every_tap(bench: Bench) -> None:
+    """Cut each wire, two neighbours, and all. The controller learns of it only from its readings."""
+    taps = range(1, bench.part.cells + 1)
+    for cut in (*({tap} for tap in taps), set(taps[-2:]), set(taps)):
+        await restart(bench)
+        await _cut(bench, cut, Probe(bench, "open_wire").release_s[1])
+
+
+@procedure("OW-3", when=lambda part: "open_wire" in part and part.balances)
+async def cut_while_balancing(bench: Bench) -> None:
+    """Bleeding moves the loose pin about, and no FET pulses on."""
+    cells, high_v = bench.part.cells, bench.part["V_BAL"] + 0.02
+    for tap, high_cell in ((2, 1), (2, 2), (cells, cells - 1), (1, 1)):
+        await restart(bench)
+        bench.cells[high_cell] = high_v
+        await bench.expect(lambda: bench.balancing, 1, "balancing")
+        await _cut(bench, {tap}, 2 * Probe(bench, "open_wire").release_s[1])
+
+
+@procedure("OW-3", "GEN-4", when=lambda part: "open_wire" in part)
+async def cut_at_power_up(bench: Bench) -> None:
+    """With a wire that was never connected, its FETs never come on."""
+    probe = Probe(bench, "open_wire")
+    bench.open_taps = {(bench.part.cells + 1) // 2}
+    await bench.power_up()
+    await bench.hold(probe.tripped, 2 * probe.release_s[1], "an open wire from the start")
+    assert not any(e.on and e.signal in probe.protection.cuts for e in bench.events), "a FET pulsed on"
+
+
+@procedure("OW-2", "BAL-4", when=lambda part: "open_wire" in part and "overdischarge" in part)
+async def test_current_is_harmless(bench: Bench) -> None:
+    """With every filter transient modelled, cells 2 mV above V_OD are never read below it."""
+    probe = Probe(bench, "overdischarge")
+    bench.follow = "all"
+    await restart(bench)
+    bench.cells.set_all(probe.protection.trip.at(bench.corner) + 2e-3)
+    await bench.hold(lambda: not bench.faults, probe.trip_s[1], "no fault on intact wires")

@@ -1,0 +1,120 @@
+"""The current levels, their oscillator, and the options that bear on them."""
+
+from itertools import pairwise
+
+from ...parts import Part, Protection
+from ...parts.model import DISCHARGE_LEVELS, STALL_DEADLINE_S
+from ..bench import Bench
+from ..probe import Probe, discharging_v, limits_s, restart
+from ..procedure import procedure
+from ..rows import judge
+
+
+def _below(part: Part) -> dict[str, str]:
+    """Each discharge level but the lowest, and the one below it."""
+    return {higher: lower for lower, higher in pairwise(n for n in DISCHARGE_LEVELS if n in part)}
+
+
+@procedure("EC-1", "EC-2", each=lambda part: list(_below(part)))
+async def own_crossing(bench: Bench, name: str) -> None:
+    """A level's delay counts from its own crossing, however long the level below has been passed."""
+    probe, lower = Probe(bench, name), Probe(bench, _below(bench.part)[name])
+    spare_s = max(lower.trip_s[0] - probe.trip_s[1], 0)
+    for share in (0.23, 0.5, 0.81):
+        await restart(bench)
+        lower.set("beyond")
+        await bench.wait(share * spare_s)
+        took = await probe.trip()
+        low_s, high_s = probe.trip_s
+        assert low_s <= took <= high_s, f"{name} took {took:.6f} s from its own crossing"
+        if probe.protection.delay.capacitor:
+            row = judge(bench, probe.protection.delay, [took])
+            assert row.passed, f"{row.symbol}: {row.problem}"
+
+
+def _on_oscillator(part: Part) -> list[Protection]:
+    return [p for p in part.protections if p.delay.capacitor]
+
+
+@procedure("EC-4", each=_on_oscillator)
+async def stopped_oscillator(bench: Bench, name: str) -> None:
+    """With the capacitor's pin shorted, from the start or half way, the fault still trips, and can release."""
+    probe = Probe(bench, name)
+    for working_s in (0, probe.trip_s[0] / 2):
+        await restart(bench)
+        probe.set("beyond")
+        await bench.wait(working_s)
+        bench.stopped = {o.name for o in bench.part.oscillators}
+        await bench.expect(probe.tripped, STALL_DEADLINE_S, f"{name} with its oscillator stopped")
+    probe.mend()
+    await bench.expect(probe.released, STALL_DEADLINE_S + probe.release_s[1] + probe.off_time_s, "a release")
+    bench.stopped = set()
+    await bench.until(lambda: not bench.faults, 1)
+    bench.vm = 0.0
+    if not probe.protection.up_down:
+        assert await probe.trip() >= probe.trip_s[0], "the stand-in tick outlasts the short at the pin"
+
+
+@procedure("EC-5", when=lambda part: "overcharge" in part, each=lambda part: part.on_node("vm"))
+async def no_sensing_with_a_fet_off(bench: Bench, name: str) -> None:
+    """With a FET off, VM shows a body diode: it is no current until both are on again."""
+    probe, cell = Probe(bench, name), Probe(bench, "overcharge")
+    await restart(bench)
+    await cell.trip()
+    probe.set("beyond")
+    await bench.hold(probe.released, 2 * probe.trip_s[1], f"no {name} while charge is off")
+    if cell.releases("healthy", bench.vm):
+        cell.set("healthy")
+        await bench.expect(lambda: bench.charge, cell.release_s[1], "overcharge to release")
+        await bench.hold(probe.released, probe.trip_s[0], f"{name} to count from the FET's return")
+        await bench.expect(lambda: bench.faults, probe.trip_s[1], f"{name} once both FETs are on")
+
+
+@procedure(
+    "EC-5", each=lambda part: [p for p in part.on_node("vm") if p.rising and all(p.release) and p.delay.low]
+)
+async def return_into_a_load(bench: Bench, name: str) -> None:
+    """The high VM from before the FET came on is not counted as current."""
+    probe = Probe(bench, name)
+    vm = probe.level("beyond") * probe.protection.comparator.scale
+    for _ in range(4 * probe.releases("healthy", vm)):
+        await restart(bench)
+        await probe.trip()
+        bench.vm = vm
+        await bench.expect(lambda: bench.discharge, 2 * probe.release_s[1], "the FET back on")
+        await bench.hold(probe.released, 0.99 * probe.trip_s[0], "the whole delay for an inrush")
+        bench.vm = 0.0
+        await bench.hold(probe.released, probe.trip_s[1], "no trip from a short inrush")
+
+
+@procedure("OPT-1", each=lambda part: [p for p in part.protections if p.up_down and p.delay.low])
+async def up_down_counting(bench: Bench, name: str) -> None:
+    """An overload with short gaps trips; one that is off for longer than on does not."""
+    probe = Probe(bench, name)
+    pulse_s = 0.9 * probe.trip_s[0]
+    for gap_s, trips in ((pulse_s / 100, True), (1.5 * pulse_s, False)):
+        await restart(bench)
+        for _ in range(5):
+            for zone, seconds in (("beyond", pulse_s), ("healthy", gap_s)):
+                probe.set(zone)  # pyright: ignore[reportArgumentType]
+                await bench.until(probe.latched, seconds)
+        assert probe.latched() == trips, f"with gaps of {gap_s:.4f} s: {bench}"
+
+
+@procedure(
+    "OPT-2", each=lambda part: [p for p in part.on_node("cell") if p.excused_by and p.name != "low_voltage"]
+)
+async def body_diode(bench: Bench, name: str) -> None:
+    """A blocked FET is on while current flows the way that the fault allows, and only then."""
+    probe = Probe(bench, name)
+    allowed = discharging_v(bench.part) * (1 if probe.protection.excused_by == "discharging" else -1)
+    delay_s, fet = limits_s(bench, bench.part.values["T_STS"])[1], probe.protection.cuts[0]
+    await restart(bench)
+    await probe.trip()
+    bench.vini = -allowed
+    await bench.hold(probe.tripped, 2 * delay_s, f"{fet} off against the current")
+    bench.vini = allowed
+    await bench.expect(lambda: bench.output(fet), delay_s, f"{fet} on to spare its body diode")
+    assert probe.latched(), "the fault was released"
+    bench.vini = 0.0
+    await bench.expect(probe.tripped, delay_s, f"{fet} off once the current ends")

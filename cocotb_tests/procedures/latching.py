@@ -1,0 +1,159 @@
+"""What every fault must do by itself: its release paths, breaks, glitches and noise."""
+
+from itertools import product
+
+from ...parts import Part, Protection
+from ..bench import Bench
+from ..probe import Probe, restart, stays_latched, vm_zones
+from ..procedure import procedure
+from .delays import working
+
+
+def _holdable(part: Part) -> list[Protection]:
+    return [p for p in working(part) if all(p.release)]
+
+
+def blind_s(bench: Bench, protection: Protection) -> float:
+    """GEN-1: a break of this length is always seen."""
+    frame = bench.plan.frame
+    clocks = {"cell": 4 * frame.clocks * frame.scans_cells, "ntc": frame.round_clocks}.get(protection.node, 0)
+    return (clocks + 4) / bench.clock_hz
+
+
+@procedure("GEN-2", each=_holdable, of_fault=True)
+async def release_paths(bench: Bench, name: str) -> None:
+    """Try every zone of the fault's quantity with every state of VM: it releases by its rule alone."""
+    probe = Probe(bench, name)
+    rule, low_s, high_s = probe.protection.release, *probe.release_s
+    zones = ["healthy"] if probe.protection.node == "vm" else probe.zones()
+    asks_vm = any(term.comparator.node == "vm" for terms in rule for term in terms)
+    for zone, index in product(zones, range(len(vm_zones(bench)) if asks_vm else 1)):
+        if not probe.latched():
+            await restart(bench)
+            await probe.trip()
+        probe.set(zone)  # pyright: ignore[reportArgumentType]
+        bench.vm = vm_zones(bench)[min(index, len(vm_zones(bench)) - 1)]
+        where = f"{zone}, with VM at {bench.vm:.3f} V"
+        if probe.releases(zone, bench.vm):  # pyright: ignore[reportArgumentType]
+            await bench.hold(probe.latched, low_s, f"{name} to wait for its release delay, {where}")
+            await bench.expect(probe.released, high_s - low_s, f"{name} to release, {where}")
+        else:
+            await bench.hold(probe.latched, high_s, f"{name} to stay latched, {where}")
+
+
+@procedure(
+    "GEN-1",
+    each=lambda part: [p for p in working(part) if p.delay.low and not p.up_down and p.name != "open_wire"],
+)
+async def break_restarts_trip(bench: Bench, name: str) -> None:
+    """Pulses just short of the least delay add up to nothing, and leave nothing behind."""
+    probe = Probe(bench, name)
+    low_s, high_s = probe.trip_s
+    await restart(bench)
+    await probe.prepare()
+    for _ in range(3 if low_s > 0.05 else 16):
+        probe.set("beyond")
+        await bench.hold(probe.released, 0.99 * low_s, f"no {name} from a short pulse")
+        probe.set("healthy")
+        await bench.hold(probe.released, 1.03 * blind_s(bench, probe.protection), f"no {name} after a pulse")
+    await bench.hold(probe.released, high_s - low_s, f"no {name} after a pulse")
+    probe.set("beyond")
+    await bench.hold(probe.released, low_s, "the whole delay again")
+    await bench.expect(probe.tripped, high_s - low_s, f"{name} to trip")
+
+
+@procedure("GEN-1", each=lambda part: [p for p in _holdable(part) if p.release_delay.low])
+async def break_restarts_release(bench: Bench, name: str) -> None:
+    """A fault that keeps coming back within the release delay stays latched."""
+    probe = Probe(bench, name)
+    await restart(bench)
+    await probe.trip()
+    holding_vm = bench.vm
+    for _ in range(4):
+        probe.mend()
+        await bench.hold(probe.latched, 0.99 * probe.release_s[0], f"{name} to outlast a short recovery")
+        probe.set("beyond")
+        bench.vm = holding_vm
+        await bench.hold(probe.latched, 1.03 * blind_s(bench, probe.protection), f"{name} to stay latched")
+    assert await probe.release() >= probe.release_s[0], "the release delay did not start again"
+
+
+@procedure("GEN-5", each=_holdable)
+async def glitches(bench: Bench, name: str) -> None:
+    """Pulses shorter than a clock trip nothing, release nothing and restart nothing."""
+    probe, clock_s = Probe(bench, name), 1 / bench.clock_hz
+
+    async def spikes(spike: tuple[float, float], usual: tuple[float, float], gap_clocks: int) -> None:
+        """(Level, VM) for most of a clock, across an edge. The odd gap walks them through the scan."""
+        for _ in range(
+            bench.plan.frame.clocks if gap_clocks == 5 and probe.protection.node == "cell" else 64
+        ):
+            await bench.wait((0.5 - bench.now * bench.clock_hz) % 1 * clock_s)
+            for (level, vm), clocks in ((spike, 0.9), (usual, gap_clocks - 1)):
+                bench.vm = vm
+                probe.set("healthy" if level == healthy[0] else level)
+                await bench.wait(clocks * clock_s)
+
+    healthy, beyond = (probe.level("healthy"), 0.0), (probe.level("beyond"), 0.0)
+    # A scanned comparator is read from four samples, of which two in a row must be clean.
+    densest = 3 if blind_s(bench, probe.protection) > 5 * clock_s else 2
+    bench.rest()
+    await bench.power_up(settle=False)
+    await probe.prepare()
+    await spikes(beyond, healthy, 5)  # from the first look on, when one reading is enough to latch
+    await spikes(beyond, healthy, densest)
+    await bench.wait(0.05)
+    assert [(e.signal, e.on) for e in bench.events] == [("charge", True), ("discharge", True)], (
+        f"a glitch acted; {bench}"
+    )
+    if not stays_latched(probe.protection):
+        return
+
+    probe.set("beyond")
+    start_s = bench.now
+    await bench.wait(probe.trip_s[0] * 0.9)
+    await spikes(healthy, beyond, 7)
+    await bench.expect(
+        probe.tripped, start_s + probe.trip_s[1] - bench.now, f"{name} on time, in spite of glitches"
+    )
+    events = len(bench.events)
+    await spikes(healthy, beyond, densest)
+    assert probe.tripped() and not any(
+        e.on and e.signal in probe.protection.cuts for e in bench.events[events:]
+    ), f"a glitch released {name}; {bench}"
+
+
+@procedure(
+    "GEN-5",
+    each=lambda part: [
+        p for p in part.protections if p.name in ("overcharge", "overcurrent1") and stays_latched(p)
+    ],
+)
+async def noise(bench: Bench, name: str) -> None:
+    """With noise on every comparator, a level just short does nothing, and one just past trips once."""
+    probe = Probe(bench, name)
+    p, bench.noise_v = probe.protection, 2e-4
+    trip, margin = p.trip.at(bench.corner), 6 * bench.noise_v / p.comparator.scale
+    await restart(bench)
+    probe.set(trip - margin)
+    await bench.hold(probe.released, probe.trip_s[1], f"no {name} below its level (seed {bench.seed})")
+    probe.set(trip + margin)
+    await bench.expect(probe.tripped, probe.trip_s[1], f"{name} above its level (seed {bench.seed})")
+    await bench.hold(probe.tripped, probe.release_s[1], f"{name} to stay latched (seed {bench.seed})")
+
+
+@procedure("VM-1", when=lambda part: "R_VMS" in part, each=lambda part: [p for p in _holdable(part)])
+async def vm_resistors(bench: Bench, name: str) -> None:
+    """VM is left alone in a healthy pack, and pulled in a fault so that it shows the load."""
+
+    def pulls() -> tuple[int, int]:
+        return bench.output("vm_pull_down"), bench.output("vm_pull_up")
+
+    await restart(bench)
+    assert pulls() == (0, 0), "VM is pulled with both FETs on"
+    await Probe(bench, name).trip()
+    up = "R_VMD" in bench.part and bench.faults == {"overdischarge"}
+    assert pulls() == (not up, up), f"VM is pulled (down, up) = {pulls()}; {bench}"
+    if up and "die_hot" in bench.part:
+        await Probe(bench, "die_hot").trip()
+        assert pulls() == (1, 0), "the pull-down does not win"

@@ -1,0 +1,98 @@
+"""The NTC's limits, and how they depend on the direction of the current."""
+
+import math
+
+from ...parts import Part, Protection
+from ..bench import Bench
+from ..probe import Probe, discharging_v, limits_s, restart
+from ..procedure import procedure
+from ..rows import judge
+from .delays import working
+from .thresholds import trip_level
+
+
+def _limits(part: Part) -> list[Protection]:
+    return [p for p in working(part) if p.node == "ntc" and p.trip.unit == "°C"]
+
+
+def _sts_s(bench: Bench) -> float:
+    return limits_s(bench, bench.part.values["T_STS"])[1]
+
+
+@procedure("TMP-3", each=lambda part: [p for p in _limits(part) if p.excused_by])
+async def charge_returns_while_discharging(bench: Bench, name: str) -> None:
+    """It latches under load too, but cuts charge only when the load stops."""
+    probe = Probe(bench, name)
+    await restart(bench)
+    bench.vini = discharging_v(bench.part)
+    await bench.wait(_sts_s(bench))
+    probe.set("beyond")
+    await bench.expect(probe.latched, probe.trip_s[1], f"{name} to latch while discharging")
+    if bench.faults == {name}:
+        await bench.hold(
+            lambda: bench.charge or bench.faults != {name}, 2 * _sts_s(bench), "charge on under load"
+        )
+    bench.vini = 0.0
+    await bench.expect(probe.tripped, _sts_s(bench), "charge off as discharging ends")
+
+
+@procedure("TMP-4", each=lambda part: [p for p in _limits(part) if p.needs_discharging])
+async def waits_for_discharge(bench: Bench, name: str) -> None:
+    """At rest it does not latch. A load then latches it at once, and the load's end does not release it."""
+    probe = Probe(bench, name)
+    await restart(bench)
+    probe.set("beyond")
+    await bench.hold(probe.released, 2 * probe.trip_s[1], f"no {name} without a discharge")
+    probe.set("healthy")
+    await bench.wait(0.01)
+    bench.vini = discharging_v(bench.part)
+    await bench.hold(probe.released, probe.trip_s[1], f"no {name} from heat that has passed")
+    bench.vini = 0.0
+    await bench.wait(_sts_s(bench))
+    probe.set("beyond")
+    await bench.wait(probe.trip_s[1])
+    bench.vini = discharging_v(bench.part)
+    await bench.expect(probe.tripped, _sts_s(bench), f"{name} as soon as the pack discharges")
+    bench.vini = 0.0
+    await bench.hold(probe.tripped, 2 * probe.release_s[1], f"{name} to outlast the current")
+
+
+@procedure("TMP-2", "TMP-4", when=lambda part: "V_STS" in part, each=_limits)
+async def pulsed_load(bench: Bench, name: str) -> None:
+    """The direction of the current never restarts the delay."""
+    probe, pulse_s = Probe(bench, name), 1.5 * _sts_s(bench)
+    await restart(bench)
+    probe.set("beyond")
+    deadline_s = bench.now + probe.trip_s[1] + 2 * pulse_s * probe.protection.needs_discharging
+    while not probe.latched():
+        assert bench.now < deadline_s, f"{name} is late under a pulsed load; {bench}"
+        bench.vini = 0.0 if bench.vini else discharging_v(bench.part)
+        await bench.until(probe.latched, min(pulse_s, deadline_s - bench.now))
+
+
+@procedure("TMP-5", each=lambda part: [p for p in _limits(part) if not (p.excused_by or p.needs_discharging)])
+async def always_applies(bench: Bench, name: str) -> None:
+    """A part that does not know the current's direction trips at rest."""
+    await restart(bench)
+    await Probe(bench, name).trip()
+
+
+@procedure("TMP-8", when=lambda part: any(p.name == "open_ntc" for p in working(part)))
+async def open_thermistor(bench: Bench) -> None:
+    """An open NTC trips at rest, and at R_OPEN; one that is merely cold does not."""
+    probe = Probe(bench, "open_ntc")
+    row = judge(bench, probe.protection.trip, [await trip_level(bench, "open_ntc")])
+    assert row.passed, f"{row.symbol}: {row.problem}"
+    await restart(bench)
+    bench.ntc_ohm = math.inf
+    await bench.expect(probe.tripped, probe.trip_s[1], "an open NTC")
+
+
+@procedure("TMP-9", when=lambda part: part.on_node("ntc") and math.isinf(part["R_T"]))
+async def switched_off(bench: Bench) -> None:
+    """With RTV open, no temperature trips anything."""
+    await restart(bench)
+    longest_s = max(limits_s(bench, p.delay)[1] for p in bench.part.on_node("ntc"))
+    bench.vini = discharging_v(bench.part) if "V_STS" in bench.part else 0.0
+    for bench.ntc_ohm in (1e3, 3e6, math.inf):
+        await bench.hold(lambda: not bench.faults, longest_s, f"no fault with {bench.ntc_ohm} Ω at RTS")
