@@ -1,11 +1,14 @@
 """What the commands share: the PART, --set and --json arguments, and the two output streams."""
 
 import json
+import os
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
-from ..parts import Part, load_part
+from ..parts import InputError, Part, load_part
 
 
 def add_json(parser: ArgumentParser) -> None:
@@ -46,3 +49,22 @@ def part_from(args: Namespace) -> Part:
 def answer(args: Namespace, document: Any, text: str) -> None:
     """Print the result in the form that was asked for."""
     print(json.dumps(document, indent=2, allow_nan=False) if args.json else text)
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) <= 1024:
+        raise ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1024")
+    return int(text)
+
+
+def check_output(path: Path | None, *, inputs: Iterable[str | Path] = ()) -> None:
+    """Refuse an output that cannot be written, or that is an input, before the long work starts."""
+    if path is None:
+        return
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in inputs):
+        raise InputError(f"cannot write {path}: it is an input of this command")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(path if path.exists() else folder, os.W_OK):
+        raise InputError(f"cannot write {path}: {folder} is not a folder that can be written to")

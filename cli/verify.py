@@ -1,0 +1,62 @@
+"""cellguard verify"""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
+from pathlib import Path
+
+from ..cocotb_tests import verify_all
+from ..cocotb_tests.simulator import SIMULATORS
+from ..parts import CORNERS, InputError, part_names
+from ..report.verification import junit_xml, summary_text, verification_text
+from ..toolchain import write_whole
+from .common import add_part, answer, check_output, checked_part, positive
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_part(parser, "a catalogue name, the path of a part file, or `all`")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--sim", choices=SIMULATORS, help="the simulator (default: verilator)")
+    where.add_argument("--port", metavar="P", help="run on a board with a `build --hil` bitstream")
+    parser.add_argument("--corner", choices=(*CORNERS, "all"), default="typ", help="default: typ")
+    parser.add_argument("--only", default="", metavar="REGEX", help="the tests or rows whose name matches")
+    parser.add_argument("--junit", type=Path, metavar="F", help="write JUnit XML")
+    parser.add_argument("--waves", type=Path, metavar="F", help="with --only: a VCD of every RTL signal")
+    parser.add_argument("--seed", type=int, default=1, help="of noise and random moments (default: 1)")
+    parser.add_argument("--jobs", type=positive, metavar="N", help="simulators at once (default: one a core)")
+
+
+def run(args: Namespace) -> int:
+    everything = args.part.lower() == "all"
+    if args.port and (everything or args.waves):
+        raise InputError("--port takes one part, and gives no --waves")
+    if args.waves and args.waves.suffix.lower() != ".vcd":
+        raise InputError(f"--waves {args.waves}: the name must end in .vcd")
+    parts = [checked_part(name, args.set) for name in (part_names() if everything else [args.part])]
+    for path in (args.junit, args.waves):
+        check_output(path, inputs=[args.part])
+    with ExitStack() as stack:
+        link = None
+        if args.port:
+            from ..fpga.hil import open_link
+
+            link = stack.enter_context(open_link(args.port, parts[0]))
+        results = verify_all(
+            parts,
+            sim=args.sim or "verilator",
+            corners=CORNERS if args.corner == "all" else [args.corner],
+            only=args.only,
+            seed=abs(args.seed),
+            jobs=args.jobs,
+            link=link,
+            waves=args.waves,
+        )
+    if args.junit:
+        write_whole(args.junit, junit_xml(results))
+    passed = all(result.passed for result in results)
+    if everything:
+        documents = [result.to_json() for result in results]
+        rows = [{"part": document["part"], **row} for document in documents for row in document["rows"]]
+        answer(args, {"passed": passed, "rows": rows, "parts": documents}, summary_text(results))
+    else:
+        answer(args, results[0].to_json(), verification_text(results[0]))
+    return 0 if passed else 1

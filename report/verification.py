@@ -1,0 +1,90 @@
+"""The result of `verify`, as a table and as JUnit XML."""
+
+import re
+from collections.abc import Sequence
+from xml.etree import ElementTree
+
+from ..cocotb_tests import Verification
+from ..cocotb_tests.rows import Row
+from ..rtl import plan_timing
+from .catalogue import assumption_mark, clock_margin_text
+from .text import aligned, in_one_unit
+
+
+def _verdict(passed: bool) -> str:
+    return "pass" if passed else "FAIL"
+
+
+def _row(row: Row) -> list[str]:
+    ends = [min(row.samples, default=None), max(row.samples, default=None)]
+    (typ, high, low, measured, first, last), unit = in_one_unit(
+        [row.typ, row.max, row.min, row.measured, *ends], row.unit
+    )
+    phases = f"{first} to {last}" if len(row.samples) > 1 else ""
+    mark = assumption_mark(row.assumed, row.window_assumed)
+    return [row.symbol, low, typ, high, measured, unit, phases, _verdict(row.passed), mark]
+
+
+def _counts(result: Verification) -> tuple[str, str]:
+    rows, checks = result.rows, result.checks
+    return (
+        f"{sum(r.passed for r in rows)} of {len(rows)}",
+        f"{sum(c.passed for c in checks)} of {len(checks)}",
+    )
+
+
+def _failures(result: Verification) -> list[str]:
+    return [
+        f"FAIL {result.part.name} {check.name} ({check.corner}): {check.problem}"
+        + (f"\n  waveform: {check.waveform}" if check.waveform else "")
+        + f"\n  repeat:   {check.repeat}"
+        for check in result.checks
+        if not check.passed
+    ]
+
+
+def verification_text(result: Verification) -> str:
+    blocks = []
+    header = ["symbol", "min", "typ", "max", "measured", "unit", "over all phases", "", ""]
+    for corner in dict.fromkeys(row.corner for row in result.rows):
+        rows = [_row(row) for row in result.rows if row.corner == corner]
+        blocks.append(f"{result.part.name}, {corner} corner\n" + aligned(header, rows, right=(1, 2, 3, 4)))
+    notes = [clock_margin_text(result.part)]
+    if result.not_measured:
+        notes.append(f"Analog, so only modelled and not measured: {', '.join(result.not_measured)}.")
+    rows, checks = _counts(result)
+    verdict = "PASSED" if result.passed else "FAILED"
+    notes.append(f"{verdict}: {rows} rows and {checks} tests pass ({result.simulator}, seed {result.seed}).")
+    return "\n\n".join([*blocks, *_failures(result), "\n".join(notes)])
+
+
+def summary_text(results: Sequence[Verification]) -> str:
+    def row(result: Verification) -> list[str]:
+        slow, fast = (f"{drift:.1%} {symbol}" for drift, symbol in plan_timing(result.part).clock_margin())
+        return [result.part.name, *_counts(result), slow, fast, _verdict(result.passed)]
+
+    header = ["part", "rows", "tests", "clock may be slow by", "or fast by", ""]
+    good = sum(result.passed for result in results)
+    verdict = f"{'PASSED' if good == len(results) else 'FAILED'}: {good} of {len(results)} parts pass"
+    failures = [text for result in results for text in _failures(result)]
+    return "\n\n".join(
+        [aligned(header, [*map(row, results)]), *failures, f"{verdict} ({results[0].simulator})."]
+    )
+
+
+def junit_xml(results: Sequence[Verification]) -> str:
+    def counts(*suites: Verification) -> dict[str, str]:
+        checks = [check for suite in suites for check in suite.checks]
+        return {"tests": str(len(checks)), "failures": str(sum(not c.passed for c in checks)), "errors": "0"}
+
+    root = ElementTree.Element("testsuites", counts(*results))
+    for result in results:
+        suite = ElementTree.SubElement(root, "testsuite", counts(result), name=result.part.name)
+        for check in result.checks:
+            names = {"classname": f"{result.part.name}.{check.corner}", "name": check.name}
+            case = ElementTree.SubElement(suite, "testcase", names, time=f"{check.seconds:.3f}")
+            if not check.passed:
+                message = re.sub(r"[\x00-\x1f]", " ", check.problem)  # XML cannot hold these
+                ElementTree.SubElement(case, "failure", message=message).text = f"repeat: {check.repeat}"
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True).decode() + "\n"
