@@ -1,0 +1,164 @@
+"""The top of a bitstream: clock, power-on reset and pins around the exported controller.
+
+Everything outside the controller starts from its initial value, which configuration loads.
+"""
+
+from collections.abc import Mapping
+
+from amaranth import Cat, ClockDomain, ClockSignal, Const, Elaboratable, Instance, Module, Signal, Value
+from amaranth.back import rtlil
+
+from ..parts import InputError, Part, format_quantity
+from ..parts.model import COMPARATOR_DELAY_S
+from ..rtl import controller_ports
+from .boards import Board
+from .harness import observed_fields
+from .pins import Line, Pinout
+from .reporter import Reporter
+from .stepper import Stepper
+
+__all__ = ["HilTop", "NormalTop", "Top", "clock_divisor"]
+
+_RESET_CLOCKS = 8  # also outlasts the internal oscillator's start
+_LEAST_DIVISOR = 8
+_SHIFT_OVERHEAD = 5  # board clocks before the first bit and after the last
+
+
+def clock_divisor(part: Part, board: Board, pinout: Pinout) -> int:
+    """Board clocks to one of the controller; 1 where the clock pin takes the controller's own."""
+    if board.clock_hz is None:
+        return 1
+    least = _LEAST_DIVISOR
+    if pinout.shifted:  # the comparators must answer by the next clock, as they do on direct pins
+        least = 2 * len(pinout.shifted) + _SHIFT_OVERHEAD + round(COMPARATOR_DELAY_S * board.clock_hz)
+    divisor = round(board.clock_hz / part.clock_hz)
+    if divisor < least:
+        asked, most = (format_quantity(hz, "Hz") for hz in (part.clock_hz, board.clock_hz / least))
+        raise InputError(f"F_CLK is {asked}, and {board.name} can clock {part.name} at {most} at most")
+    return divisor
+
+
+class ShiftOutputs(Elaboratable):
+    """Copies a word to a chain of 74HC595 at each `load`, and enables their outputs after the first."""
+
+    def __init__(self, word: Value, pins: Mapping[str, Signal]) -> None:
+        self._word, self._pins, self.load = word, pins, Signal()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        clock, latch = self._pins["shift_clock"], self._pins["shift_latch"]
+        shifter, bits_left, enabled = Signal(len(self._word)), Signal(range(len(self._word) + 1)), Signal()
+        m.d.comb += [self._pins["shift_data"].eq(shifter[-1]), self._pins["shift_enable_n"].eq(~enabled)]
+        m.d.sync += [latch.eq(clock & (bits_left == 1)), enabled.eq(enabled | latch)]
+        with m.If(self.load):
+            m.d.sync += [shifter.eq(self._word), bits_left.eq(len(shifter))]
+        with m.Elif(clock):
+            m.d.sync += [clock.eq(0), shifter.eq(shifter << 1), bits_left.eq(bits_left - 1)]
+        with m.Elif(bits_left != 0):
+            m.d.sync += clock.eq(1)
+        return m
+
+
+class Top(Elaboratable):
+    """What both kinds of bitstream share."""
+
+    def __init__(self, part: Part, board: Board, pinout: Pinout) -> None:
+        self.part, self.board, self.pinout = part, board, pinout
+        self.pins = {pin.name: Signal(name=pin.name) for pin in pinout.pins}
+
+    def rtlil(self) -> str:
+        return rtlil.convert(self, name="top", ports=list(self.pins.values()), emit_src=False)
+
+    def _add_clock(self, m: Module) -> None:
+        m.domains.sync = sync = ClockDomain(reset_less=True)
+        if self.board.clock_pin:
+            m.d.comb += sync.clk.eq(self.pins["clk"])
+        else:
+            m.submodules.oscillator = Instance(  # 48 MHz / 4
+                "SB_HFOSC", p_CLKHF_DIV="0b10", i_CLKHFPU=1, i_CLKHFEN=1, o_CLKHF=sync.clk
+            )
+        if self.board.flash_select:
+            m.d.comb += self.pins["flash_select_n"].eq(1)
+
+    def _add_leds(self, m: Module, outputs: Mapping[str, Value]) -> None:
+        lit = {
+            "charge": outputs["charge"],
+            "discharge": outputs["discharge"],
+            "both_on": outputs["charge"] & outputs["discharge"],
+            "fault": outputs["status"].any(),
+            "balancing": outputs["balance"].any() if self.part.balances else Const(0),
+        }
+        leds = [(self.pins[f"led_{name}"], lit[name]) for name in self.board.leds]
+        if self.board.led_drive != "rgb":
+            m.d.comb += [pin.eq(~on if self.board.led_drive == "low" else on) for pin, on in leds]
+            return
+        ports = [("i", "CURREN", 1), ("i", "RGBLEDEN", 1), ("p", "CURRENT_MODE", "0b1")]
+        for n, (pin, on) in enumerate(leds):  # 2 mA each: the board has no series resistors
+            ports += [("i", f"RGB{n}PWM", on), ("o", f"RGB{n}", pin), ("p", f"RGB{n}_CURRENT", "0b000001")]
+        m.submodules.led_driver = Instance("SB_RGBA_DRV", *ports)
+
+
+class NormalTop(Top):
+    """The controller on the board's pins, with a serial link that only talks."""
+
+    def __init__(self, part: Part, board: Board, pinout: Pinout, *, design: str) -> None:
+        super().__init__(part, board, pinout)
+        self._design, self._divisor = design, clock_divisor(part, board, pinout)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        ports, board, divisor = controller_ports(self.part), self.board, self._divisor
+        nets = {port.name: Signal(port.width, name=f"controller_{port.name}") for port in ports}
+        self._add_clock(m)
+
+        m.domains.controller = controller = ClockDomain(reset_less=True)
+        phase, divided = Signal(range(divisor)), Signal()
+        if board.clock_hz:
+            m.d.sync += [phase.eq(phase + 1), divided.eq(phase < divisor // 2)]
+            with m.If(phase == divisor - 1):
+                m.d.sync += phase.eq(0)
+            m.submodules.clock_buffer = Instance(
+                "SB_GB", i_USER_SIGNAL_TO_GLOBAL_BUFFER=divided, o_GLOBAL_BUFFER_OUTPUT=controller.clk
+            )
+        else:
+            m.d.comb += controller.clk.eq(ClockSignal())
+
+        power_on = Signal(_RESET_CLOCKS.bit_length())
+        with m.If(~power_on[-1]):
+            m.d.controller += power_on.eq(power_on + 1)
+        joined = [("i" if port.is_input else "o", port.name, nets[port.name]) for port in ports]
+        m.submodules.controller = Instance("protector", *joined, i_clk=controller.clk, i_rst_n=power_on[-1])
+
+        def level(line: Line) -> Value:
+            return ~nets[line.port][line.bit] if line.active_low else nets[line.port][line.bit]
+
+        for line in self.pinout.direct:
+            pin = self.pins[line.name]
+            m.d.comb += nets[line.port].eq(pin) if line.is_input else pin.eq(level(line))
+        if self.pinout.shifted:
+            m.submodules.shift = shift = ShiftOutputs(Cat(map(level, self.pinout.shifted)), self.pins)
+            m.d.comb += shift.load.eq(phase == 2)  # two board clocks after the controller's edge
+        if board.tx and board.clock_hz:
+            m.submodules.reporter = reporter = Reporter(self.part, self._design, board.clock_hz, nets)
+            m.d.comb += [reporter.steady.eq(phase == divisor // 2), self.pins["uart_tx"].eq(reporter.tx)]
+        self._add_leds(m, nets)
+        return m
+
+
+class HilTop(Top):
+    """The harness behind the serial link. The header's pins stay unused, so any FETs on them stay off."""
+
+    def __init__(self, part: Part, board: Board, pinout: Pinout, *, logic: int) -> None:
+        super().__init__(part, board, pinout)
+        self._logic = logic
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        board = self.board
+        assert board.clock_hz
+        self._add_clock(m)
+        stepper = Stepper(self.part, self._logic, board.clock_hz, rough_clock=board.clock_pin is None)
+        m.submodules.stepper = stepper
+        m.d.comb += [stepper.rx.eq(self.pins["uart_rx"]), self.pins["uart_tx"].eq(stepper.tx)]
+        self._add_leds(m, {name: f.of(stepper.observed) for name, f in observed_fields(self.part).items()})
+        return m
