@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from ..cocotb_tests import Bench, Link, simulate
+from ..cocotb_tests.pin_waves import PinWaves
 from ..parts import Corner, InputError, Part
 from ..toolchain import ToolError, progress, write_whole
 from .fast_link import FastLink
@@ -76,8 +77,6 @@ class PacedLink:
 
 
 async def _with_pin_waves(bench: Bench, call: tuple[Procedure[T], Any]) -> tuple[T, str]:
-    from ..cocotb_tests.pin_waves import PinWaves
-
     (procedure, argument), waves = call, PinWaves(bench)
     return await procedure(bench, argument), waves.vcd()
 

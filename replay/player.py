@@ -14,8 +14,8 @@ from .stimulus import Stimulus, count
 
 __all__ = ["RunResult", "play", "run_stimulus"]
 
-# Each switching of a bleed or test current wakes Python, about a hundred times a simulated second.
-MAX_SWITCHING_S = 3600.0
+MAX_EDGES_S = 1800.0  # of balancing: each bled cell makes about a hundred events a second
+MAX_WAVES_ROWS = 250_000  # waves of the pins keep every row in memory
 _ROWS_AT_ONCE = 4096
 _SETTLED_AFTER = 30  # time constants of an input filter
 
@@ -75,15 +75,14 @@ def _check_cells(part: Part, stimulus: Stimulus) -> None:
         raise InputError(f"the stimulus has {count(cells, 'cell')}, but {part.name} has {part.cells}")
 
 
-def _check_switching(part: Part, stimulus: Stimulus, edges: bool) -> None:
-    busy = {"wires are cut": stimulus.open_taps != 0}
-    if edges and part.balances:
-        cells_v, level_v = stimulus.cells_v, part["V_BAL"]
-        busy["--edges follows balancing"] = (cells_v.max(axis=1) > level_v) & (cells_v.min(axis=1) <= level_v)
-    for what, rows in busy.items():
-        if (seconds := np.diff(stimulus.time_s)[rows[:-1]].sum()) > MAX_SWITCHING_S:
-            limit = format_time(MAX_SWITCHING_S)
-            raise InputError(f"{what} for {format_time(seconds)} in all, longer than the limit of {limit}")
+def _check_edges(part: Part, stimulus: Stimulus) -> None:
+    above = stimulus.cells_v[:-1] > part["V_BAL"]
+    seconds = float(np.diff(stimulus.time_s)[above.any(axis=1) & ~above.all(axis=1)].sum())
+    if seconds > MAX_EDGES_S:
+        raise InputError(
+            f"--edges: the cells call for balancing for {format_time(seconds)}, "
+            f"longer than the limit of {format_time(MAX_EDGES_S)}"
+        )
 
 
 async def play(bench: Bench, stimulus: Stimulus, *, every_row: bool = False) -> list[Event]:
@@ -120,8 +119,11 @@ def run_stimulus(
 ) -> RunResult:
     """The events of a stimulus. `edges` adds the bleed switches; the rest is as for `run_on_bench`."""
     _check_cells(part, stimulus)
-    _check_switching(part, stimulus, edges)
-    duration_s = stimulus.duration_s
+    if edges and part.balances:
+        _check_edges(part, stimulus)
+    duration_s, rows = stimulus.duration_s, len(stimulus.time_s)
+    if waves and rows > MAX_WAVES_ROWS:
+        raise InputError(f"--waves: {rows} rows are more than the limit of {MAX_WAVES_ROWS}; use --plot")
     events = run_on_bench(
         part, _play, (stimulus, edges), sim=sim, link=link, waves=waves, skip=skip, duration_s=duration_s
     )

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..parts import InputError
+from ..toolchain import progress
 from .log import read_log
 from .log_flags import parse_cells_flag, parse_column_flags
 from .log_names import Rank, read_name
@@ -15,6 +16,7 @@ from .table import Table, open_table
 
 __all__ = ["parse_cells_flag", "parse_column_flags", "read_recording"]
 
+_SLOW_BYTES = 30e6
 # No instrument logs these, and reading the file as a log would drop them.
 _BENCH_PINS = {"vini_v", "vm_v", "ntc_ohm", "open_taps", "test_mode", "coldest_c"}
 # Names such as temp1_c are near a stimulus column's, but a log reads them well.
@@ -32,9 +34,11 @@ def read_recording(
     """The recording in a file, for a part with `cells` cells.
 
     The other arguments are the flags `--column`, `--cells` and `--discharge-positive`, which are for logs.
-    Nothing is printed: what the user should know is in the result's `notices`.
+    Only progress is printed: what the user should know is in the result's `notices`.
     """
     table = open_table(Path(path), _recognise)
+    if (size := Path(path).stat().st_size) > _SLOW_BYTES:
+        progress(f"Reading {size / 1e6:.0f} MB from {path}")
     names = [column_name(name) for name in table.names if name]
     pins = [name for name in names if name in _BENCH_PINS]
     has_flags = bool(columns) or pick_cells is not None or discharge_positive

@@ -95,12 +95,15 @@ def _draw_limits(axes: Any, part: Part, pins: Stimulus, nodes: Sequence[str], tr
         values = [low, high, *(value for value, _, _ in near)]
         pad = 0.04 * (max(values) - min(values))
         low, high = axes.set_ylim(min(values) - pad, max(values) + pad)
-    step, place = 0.13 / axes.get_figure().get_figheight() / axes.get_position().height, -1.0
-    for value, name, _ in sorted(near):
-        place = max((value - low) / (high - low), place + step)  # names never overlap
-        axes.text(
-            1.008, place, f"{name} {value:.4g}", transform=axes.transAxes, va="center", size=7, color=_LIMIT
-        )
+    # Names never overlap: the mean of pushing them all up and pushing them all down.
+    near.sort()
+    step = 0.13 / axes.get_figure().get_figheight() / axes.get_position().height
+    steps = step * np.arange(len(near))
+    wanted = np.array([(value - low) / (high - low) for value, _, _ in near]) - steps
+    places = (np.maximum.accumulate(wanted) + np.minimum.accumulate(wanted[::-1])[::-1]) / 2 + steps
+    for (value, name, _), place in zip(near, places, strict=True):
+        text = f"{name} {value:.4g}".replace("-", "−")
+        axes.text(1.008, place, text, transform=axes.transAxes, va="center", size=7, color=_LIMIT)
 
 
 def _name_spans(axes: Any, lane: int, spans: Sequence[Span], end_s: float, unit_s: float) -> None:
