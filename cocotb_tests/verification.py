@@ -131,7 +131,7 @@ def _evidence(check: Check, part: Part, vcd: str, how: str, folder: Path) -> Che
         write_whole(source, part_toml(part))
     if vcd:
         write_whole(waves, vcd)
-    repeat = f"cellguard verify {quote(str(source))} {how} --corner {check.corner} --only {quote(f'^{check.name}$')}"
+    repeat = f"cellguard verify {quote(str(source))} {how} --corner {check.corner} --only '^{check.name}$'"
     return replace(check, waveform=str(waves) if vcd else None, repeat=repeat)
 
 

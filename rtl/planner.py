@@ -36,6 +36,8 @@ class _Need:
     least_period: int = 1
     least_ticks: int = 1
     pulse: float = 0  # a condition of (N - 1) P + pulse clocks can complete the count
+    sampled: bool = False  # only the looks restart it, so only they show how long the condition lasted
+    any_pulse: bool = False  # the least delay does not bound the shortest condition
     may_confirm: bool = False
     gated: bool = False  # EC-5: after a FET turns on, a count of single clocks may start one early
     only_period: int = 0
@@ -80,7 +82,7 @@ def _settled(part: Part, frame: Frame) -> Frame | None:
 
 def _fault_needs(part: Part, frame: Frame, p: Protection) -> tuple[_Need, _Need]:
     def sampled(value: Value, gap: int, mean: float) -> _Need:
-        return _Need(value, LATENCY + 1 - gap, LATENCY + 2, mean, scan=gap, least_span=2 * gap, pulse=-gap)
+        return _Need(value, LATENCY + 1 - gap, LATENCY + 2, mean, scan=gap, least_span=2 * gap, sampled=True)
 
     if p.node == "ntc":
         gap = frame.round_clocks
@@ -103,7 +105,8 @@ def _fault_needs(part: Part, frame: Frame, p: Protection) -> tuple[_Need, _Need]
             trip, pulse=trip.early, scan=2 * gap, late=2 * gap, mean=2 * gap - look, analog_s=(low, high)
         )
         recharge_s = COMPARATOR_DELAY_S + 0.15 * part["R_VC"] * part["C_VC"]
-        release = replace(release, analog_s=(0.0, recharge_s))
+        # A wire that touches for an instant recharges its pin, so no filter can tell how long it was back.
+        release = replace(release, analog_s=(0.0, recharge_s), any_pulse=True)
     return trip, release
 
 
@@ -149,11 +152,13 @@ def _options(need: _Need, period: int, hz: float) -> list[tuple[float, Count]]:
         early_start = need.gated and period == 1
         confirmed = need.may_confirm and period <= 2 and span < least_pulse + early_start
         shortest = span + need.pulse + 2 * confirmed - early_start
+        if need.sampled:
+            shortest = (span // need.scan - 1) * need.scan
         clocks = (span + need.early, span + period + need.late)
         count = Count(value, ticks, period, clocks, need.analog_s, shortest=shortest, confirmed=confirmed)
         room = min(count.drift(hz))
         centred = error <= max((MEAN_ERROR - 0.02) * aim_s * hz, need.scan / 2)
-        if room >= CLOCK_TOLERANCE + GUARD and centred and shortest >= least_pulse:
+        if room >= CLOCK_TOLERANCE + GUARD and centred and (need.any_pulse or shortest >= least_pulse):
             options.append((error / (aim_s * hz) - min(room, 0.25), count))
     return options
 

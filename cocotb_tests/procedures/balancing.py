@@ -97,7 +97,7 @@ async def neighbours_read_true(bench: Bench) -> None:
     ],
 )
 async def balancing_in(bench: Bench, name: str) -> None:
-    """It stops in an open wire, an open NTC and the discharge-temperature faults, and goes on in the others."""
+    """It stops in an open wire, an open NTC and the discharge-temperature faults, and in no other."""
     stops = name in ("open_wire", "open_ntc", "discharge_hot", "discharge_cold")
     probe = Probe(bench, name, cell=1 if name == "overcharge" else None)
     await restart(bench)

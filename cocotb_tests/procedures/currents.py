@@ -38,7 +38,7 @@ def _on_oscillator(part: Part) -> list[Protection]:
 
 @procedure("EC-4", each=_on_oscillator)
 async def stopped_oscillator(bench: Bench, name: str) -> None:
-    """With the capacitor's pin shorted, from the start or half way, the fault still trips, and can release."""
+    """With the capacitor's pin shorted, at once or half way, the fault still trips and releases."""
     probe = Probe(bench, name)
     for working_s in (0, probe.trip_s[0] / 2):
         await restart(bench)

@@ -69,9 +69,12 @@ async def break_restarts_release(bench: Bench, name: str) -> None:
     await restart(bench)
     await probe.trip()
     holding_vm = bench.vm
+    recovery_s = 0.99 * probe.release_s[0]
+    if name == "open_wire":  # its least delay may be a single scan, in which a recovery can be seen twice
+        recovery_s -= bench.plan.frame.clocks / bench.clock_hz / 2
     for _ in range(4):
         probe.mend()
-        await bench.hold(probe.latched, 0.99 * probe.release_s[0], f"{name} to outlast a short recovery")
+        await bench.hold(probe.latched, recovery_s, f"{name} to outlast a short recovery")
         probe.set("beyond")
         bench.vm = holding_vm
         await bench.hold(probe.latched, 1.03 * blind_s(bench, probe.protection), f"{name} to stay latched")

@@ -137,7 +137,7 @@ async def vm_threshold(bench: Bench, symbol: str) -> list[Row]:
 
 
 async def arm_direction(bench: Bench) -> tuple[Callable[[], bool], int]:
-    """Latch a fault that reacts to the current's direction. Gives the reaction, and the sign of VINI for it."""
+    """Arm a fault that reacts to the current's direction. Gives the reaction, and the sign of VINI."""
     part = bench.part
     await restart(bench)
     for p in part.protections:
