@@ -1,0 +1,303 @@
+"""The properties of one protection: when it must trip and release, and when it must not."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..parts import Protection
+from ..parts.model import CLOCK_TOLERANCE, STALL_DEADLINE_S
+from ..rtl import Count
+from .circuit import Bit
+from .fault_conditions import Rule, ScannedConditions, conditions, first_look_over
+from .harness import Harness
+from .monitors import (
+    FILTER_CLOCKS,
+    Check,
+    Property,
+    Scenario,
+    Wait,
+    at_least,
+    at_most,
+    by_then,
+    clocks,
+    counted,
+    lasted,
+    longest,
+    not_before,
+    scenario,
+    ticks,
+    twin,
+    watchdog,
+)
+
+# The requirement of the trip, of the release, and of a release by a load or a charger.
+_REQUIREMENTS = {
+    "overcharge": ("OC-1", "OC-2", "OC-3"),
+    "overdischarge": ("OD-1", "OD-2", "OD-3"),
+    "low_voltage": ("LV-1",) * 3,
+    "open_wire": ("OW-1",) * 3,
+    "overcurrent1": ("EC-1", "EC-3", "EC-3"),
+    "overcurrent2": ("EC-1", "EC-3", "EC-3"),
+    "short_circuit": ("EC-1", "EC-3", "EC-3"),
+    "charge_overcurrent": ("CHA-1", "CHA-2", "CHA-2"),
+    "charge_hot": ("TMP-2",) * 3,
+    "charge_cold": ("TMP-2",) * 3,
+    "discharge_hot": ("TMP-4",) * 3,
+    "discharge_cold": ("TMP-4",) * 3,
+    "open_ntc": ("TMP-8",) * 3,
+    "die_hot": ("TMP-10",) * 3,
+}
+LEMMAS = ("GEN-4.reset.holds", "GEN-4.reset.ends", "GEN-6.prescaler.period")
+_EXPIRED = "the bound ran out"
+_FASTEST_CYCLE = 4  # clocks: that of a scenario's oscillator
+
+
+def settling_clocks(h: Harness) -> int:
+    """From any state, the reset synchroniser is idle and the prescaler inside its frame after this."""
+    return 2 + h.plan.frame.clocks * (h.plan.frame.modulus > 1)
+
+
+class FaultProperties:
+    def __init__(self, h: Harness, protection: Protection) -> None:
+        self.h, self.p, self.when = h, protection, conditions(h, protection)
+        self.timing, self.latched = self.when.timing, self.when.latched
+        self.trip_id, self.release_id, self.eased_id = _REQUIREMENTS[protection.name]
+        self.cut = " and ".join(protection.cuts) + " off"
+        if protection.excused_by:
+            self.cut += f", unless the pack is {protection.excused_by},"
+        elif protection.needs_discharging:
+            self.cut += ", once the pack is discharging,"
+        counts = [self.timing.trip, self.timing.release, self.timing.off_time]
+        watchdogs = [h.plan.oscillators[name] for name in self.timing.oscillators]
+        periods = {count.period for count in counts if count and count.period}
+        periods |= {period for w in watchdogs for period in (w.watchdog_period, w.fallback_period)}
+        self.periods = tuple(sorted(periods))
+        self.trip_wait = counted(h, self.timing.trip, self.when.twin)
+        self.release_wait = counted(h, self.timing.release, self.when.twin)
+        self.off_twin = twin(h, f"{self.when.block}.u_off_time")
+        self.swinging = {f"{o.name}.swings" for o in h.part.oscillators}
+        self.start = 2 * (h.plan.frame.window_clocks + h.plan.start_period)
+        self.slack = 3 * self.start + longest(self.when.forgetting())
+
+    def span(self, *counts: Count | None) -> int:
+        """Clocks that are ample for these delays in a scenario."""
+        return self.slack + sum(c.ticks * (c.period or _FASTEST_CYCLE) for c in counts if c)
+
+    def episode(self, rule: Rule | None = None) -> Scenario:
+        """Rest, the fault until it has tripped, and a release rule."""
+        rule = self.when.rules[0] if rule is None else rule
+        return scenario(
+            (self.start, self.swinging),
+            (self.span(self.timing.trip, self.h.plan.delays.get("T_STS")), self.faulty()),
+            (self.span(self.timing.release, self.timing.off_time), self.healthy(rule)),
+        )
+
+    def faulty(self, cell: int = 0) -> set[str]:
+        return self.when.fault_inputs(cell) | self.swinging
+
+    def healthy(self, rule: Rule) -> set[str]:
+        return self.when.release_inputs(rule) | self.swinging
+
+    def _property(
+        self, ids: Sequence[str], kind: str, statement: str, check: Check, covered: str, **more: Any
+    ) -> Property:
+        fets = [f"GEN-2.{fet}.{half}" for fet in self.p.cuts for half in ("cut", "no_cause")]
+        fets += ["GEN-4.fets.wait"] * (kind == "at_start")
+        ids = [*ids, *["EC-5"] * (self.p.node == "vm" and kind in ("deadline", "not_early"))]
+        usual = {"scenario": self.episode(), "pace": self.when.pace, "rests_on": (*LEMMAS, *fets)}
+        check = check.hinted(*self.when.standing_hints())
+        name = f"{ids[0]}.{self.p.name}.{kind}"
+        return Property(
+            name, tuple(ids), statement, check, covered=covered, periods=self.periods, **(usual | more)
+        )
+
+    def _running(self, count: Count) -> Bit | None:
+        return self.h.bit(f"{count.oscillator}_run") if count.oscillator else None
+
+    def _trips(self, condition: Bit, waits: Sequence[Wait], *, stays: bool) -> Check:
+        h, running, hints = self.h, self._running(self.timing.trip), self.when.hints_while_present()
+        idle = ~h.circuit.past(h.bit("discharging")) if self.p.needs_discharging else None
+        return by_then(
+            h, condition, waits, self.latched, stays=stays, unless=idle, meanwhile=running, hints=hints
+        )
+
+    def _deadline(self) -> Property:
+        trip = self.timing.trip
+        waits = [*self.when.noticing(), self.trip_wait]
+        bound = at_most(self.h, longest(waits) + 1, trip)
+        check = self._trips(self.when.present(), waits, stays=False)
+        sensed = " with both FETs on" * (self.p.node == "vm")
+        statement = f"A fault that {self.when.present_words}{sensed} turns {self.cut} within {bound}."
+        ids = [self.trip_id, "GEN-2", "GEN-6", *["EC-2"] * bool(trip.oscillator)]
+        return self._property(ids, "deadline", statement, check, _EXPIRED, miss=bound.miss)
+
+    def _handover(self, when: ScannedConditions) -> Property:
+        h, trip = self.h, self.timing.trip
+        waits = [*when.noticing(looks=2), self.trip_wait]
+        bound = at_most(h, longest(waits) + 1, trip)
+        if bound.miss and trip.value.high:  # the window is for one cell; a handover can hide from a scan
+            scan_s = h.plan.frame.clocks / (h.part.clock_hz * (1 - CLOCK_TOLERANCE))
+            bound = at_most(h, longest(waits) + 1, trip, limit_s=trip.value.high + scan_s)
+        statement = (
+            "A fault that passes from cell to cell with no gap, during no two looks in a row, "
+            f"turns {self.cut} within {bound}."
+        )
+        half = self.start + (self.span(trip) - self.slack) // 2
+        steps = scenario(
+            (self.start, self.swinging),
+            (half, self.faulty(h.part.cells - 1)),
+            (self.span(trip), self.faulty()),
+        )
+        check = self._trips(when.handed_over(), waits, stays=False)
+        ids = ["GEN-3", self.trip_id]
+        return self._property(ids, "handover", statement, check, _EXPIRED, scenario=steps, miss=bound.miss)
+
+    def _stalled(self, name: str) -> Property:
+        h, timing, pin = self.h, self.h.plan.oscillators[name], self.h.front_end.oscillators[name]
+        waits = [
+            *self.when.noticing(),
+            ticks(h, 2, timing.watchdog_period, watchdog(h, name)),
+            ticks(h, self.timing.trip.ticks, timing.fallback_period, self.when.twin),
+        ]
+        bound = at_most(h, longest(waits) + 1, limit_s=STALL_DEADLINE_S)
+        check = self._trips(self.when.present() & ~(pin ^ h.circuit.past(pin)), waits, stays=False)
+        statement = f"With the {name.upper()} oscillator stopped, the fault turns {self.cut} within {bound}."
+        steps = scenario((self.start, ()), (longest(waits) + self.slack, self.when.fault_inputs()))
+        return self._property(
+            ["EC-4"], "stopped_oscillator", statement, check, _EXPIRED, scenario=steps, miss=bound.miss
+        )
+
+    def _not_early(self) -> Property:
+        h, c, trip = self.h, self.h.circuit, self.timing.trip
+        check = not_before(h, self.latched, self.when.absent(), trip, self.when.twin, winds=self.p.up_down)
+        check = check.hinted(*self.when.hints())
+        bound = at_least(h, self.when.trip_latency, trip)
+        restarts = "winds the delay back" if self.p.up_down else "restarts the delay"
+        statement = f"It trips no sooner than {bound} after the fault begins"
+        if self.p.node == "cell":
+            found_at_start = ~first_look_over(h) & c.since(c.any(self.when.truth.trip))
+            check = replace(check, bad=check.bad & ~c.past(found_at_start))
+            statement += ", unless the first look finds it"
+        if self.p.needs_discharging:
+            check = replace(check, bad=check.bad | (check.cover & ~c.past(h.bit("discharging"))))
+            statement += ", and only while the pack is discharging"
+        statement += f". A break of {self.when.absent_words} {restarts}."
+        ids = [self.trip_id, "GEN-1", "GEN-6", "GEN-7", *["OPT-1"] * self.p.up_down]
+        return self._property(ids, "not_early", statement, check, "it tripped", miss=bound.miss)
+
+    def _glitch(self) -> Property:
+        c = self.h.circuit
+        check = Check(self.latched & ~c.since(c.held(self.when.truth.trip[0], 2)), self.latched)
+        statement = "Pulses that are sampled only once never trip it, however many."
+        return self._property(["GEN-5"], "glitch", statement, check, "it tripped")
+
+    def _at_start(self) -> Property:
+        h, c = self.h, self.h.circuit
+        judged = ~c.since(~self.when.present()) & first_look_over(h)
+        return self._property(
+            ["GEN-4"],
+            "at_start",
+            f"A fault that {self.when.present_words} from reset on keeps {self.cut} with no pulse.",
+            Check(judged & ~self.latched, judged),
+            "the first look ended with the fault present",
+            scenario=scenario((self.start, self.faulty())),
+            pace="looks" if h.plan.frame.scans_cells else "clocks",
+        )
+
+    def _rule_id(self, rule: Rule) -> list[str]:
+        words = {term.word for term in rule}
+        eased = words & {"load", "charger"} and "recovered" not in words
+        return [self.eased_id if eased else self.release_id, *["OD-4"] * ("vm_low" in words)]
+
+    def _words(self, rule: Rule) -> str:
+        return " and ".join(term.word for term in rule) or ("recovered" if self.p.node == "ntc" else "always")
+
+    def _released(self, index: int, rule: Rule) -> Property:
+        h, release, off_time = self.h, self.timing.release, self.timing.off_time
+        waits = [clocks(h, FILTER_CLOCKS + self.when.second_filter), self.release_wait]
+        bound, holds = at_most(h, longest(waits) + 1, release), self.when.holds(rule)
+        statement, miss = f"While '{self._words(rule)}' holds, it is released within {bound}", bound.miss
+        leading = h.circuit.low
+        if off_time:
+            wait = counted(h, off_time, self.off_twin)
+            (_, over), leading = lasted(h, self.latched, [wait])
+            holds &= over | ~self.latched
+            off = at_most(h, longest([wait]) + 1, off_time)
+            statement, miss = f"{statement}, once it has been latched for {off}", miss or off.miss
+        check = by_then(h, holds, waits, ~self.latched, stays=False, meanwhile=self._running(release))
+        check = check.hinted(leading)
+        ids = [*self._rule_id(rule), "GEN-2", "GEN-6", *["DLY-1"] * bool(release.oscillator)]
+        kind = "released" + (str(index + 1) if len(self.when.rules) > 1 else "")
+        return self._property(
+            ids, kind, statement + ".", check, _EXPIRED, scenario=self.episode(rule), miss=miss
+        )
+
+    def _held(self) -> Property:
+        h, release = self.h, self.timing.release
+        bound = at_least(h, self.when.release_latency, release)
+        rules = "', or '".join(map(self._words, self.when.rules))
+        statement = (
+            f"It is released only after '{rules}' has held for {bound} with no break that was sampled."
+        )
+        check = not_before(h, ~self.latched, self.when.rule_broken(), release, self.when.twin)
+        ids = [*dict.fromkeys(i for rule in self.when.rules for i in self._rule_id(rule)), "GEN-1", "GEN-7"]
+        return self._property(ids, "held", statement, check, "it was released", miss=bound.miss)
+
+    def _off_time(self, count: Count) -> Property:
+        bound = at_least(self.h, 2, count)
+        check = not_before(self.h, ~self.latched, self.h.circuit.low, count, self.off_twin)
+        statement = f"Once tripped, it stays latched for {bound}."
+        return self._property(
+            [self.release_id], "off_time", statement, check, "it was released", miss=bound.miss
+        )
+
+    def _recovery(self) -> Property:
+        h, trip, present = self.h, self.timing.trip, self.when.present()
+        waits = [*self.when.noticing_from_any_state(), self.trip_wait]
+        stays = self.p.node not in ("vini", "vm")
+        if self.p.node == "vini" and all(any(t.word == "clear" for t in rule) for rule in self.when.rules):
+            lowest = {t.comparator.name for rule in self.when.rules for t in rule if t.word == "clear"}
+            stays, present = True, present & h.circuit.all(h.front_end.truths[n].trip[0] for n in lowest)
+        bound = at_most(h, settling_clocks(h) + longest(waits) + 1, trip, judged=False)
+        statement = f"From any state, a fault that persists turns {self.cut} within {bound}"
+        statement += ", and for good." if stays else "."
+        check = self._trips(present, waits, stays=stays)
+        return self._property(
+            ["GEN-7", self.trip_id], "upset_trips", statement, check, _EXPIRED, any_state=True
+        )
+
+    def clearing(self) -> list[Wait]:
+        """The longest that a fault which is gone can stay latched, from any state."""
+        off = (
+            [counted(self.h, self.timing.off_time, self.off_twin), clocks(self.h, 1)]
+            if self.timing.off_time
+            else []
+        )
+        return [*self.when.forgetting(), *off, self.release_wait]
+
+    def _clears(self) -> Property:
+        h, rule, release, waits = self.h, self.when.rules[0], self.timing.release, self.clearing()
+        gone = ~h.circuit.any(self.when.truth.trip) & self.when.holds(rule)
+        bound = at_most(h, settling_clocks(h) + longest(waits), release, judged=False)
+        statement = f"From any state, with no fault and '{self._words(rule)}', it is clear within {bound}."
+        check = by_then(h, gone, waits, ~self.latched, stays=True, meanwhile=self._running(release))
+        ids = ["GEN-7", self._rule_id(rule)[0]]
+        return self._property(ids, "upset_clears", statement, check, _EXPIRED, any_state=True)
+
+    def __iter__(self) -> Iterator[Property]:
+        yield self._deadline()
+        if isinstance(self.when, ScannedConditions) and self.h.part.cells > 1:
+            yield self._handover(self.when)
+        if self.timing.trip.oscillator:
+            yield self._stalled(self.timing.trip.oscillator)
+        yield self._not_early()
+        if self.when.pace == "ticks":
+            yield self._glitch()
+        if self.p.node == "cell":
+            yield self._at_start()
+        yield from (self._released(index, rule) for index, rule in enumerate(self.when.rules))
+        yield self._held()
+        if self.timing.off_time:
+            yield self._off_time(self.timing.off_time)
+        yield self._recovery()
+        yield self._clears()

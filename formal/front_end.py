@@ -1,0 +1,101 @@
+"""All that the proofs assume about the analog front end. Each free input is named for what it means."""
+
+from dataclasses import dataclass
+
+from ..parts import Comparator, Protection
+from ..rtl import Plan
+from .circuit import Bit, Circuit, Word
+
+
+@dataclass(frozen=True)
+class Truth:
+    """For each cell, or for the one thing compared: is it beyond the trip level, and the release level?"""
+
+    trip: list[Bit]
+    release: list[Bit]
+
+
+def subject(protection: Protection) -> str:
+    """The name of the truth that a protection watches."""
+    return protection.name if protection.node == "ntc" else protection.comparator.name
+
+
+def beyond(name: str, cell: int = 0) -> str:
+    """The input that puts a subject beyond its trip level. With every input low, the pack is at rest."""
+    return f"{name}.beyond[{cell}]"
+
+
+def in_band(name: str, cell: int = 0) -> str:
+    """The input that puts it between its release and trip levels."""
+    return f"{name}.in_band[{cell}]"
+
+
+def assumptions(plan: Plan) -> list[str]:
+    part = plan.part
+    listed = [
+        "The clock runs, within 10 % of F_CLK. A synchroniser's first flip-flop settles within a clock.",
+        "Each input may change at any clock, whatever the others do, but for what follows.",
+    ]
+    if any(c.hysteresis_port for c in part.comparators):
+        listed.append(
+            "A comparator with two levels uses the release level while its hysteresis output is high. "
+            "What is beyond the trip level is beyond the release level too."
+        )
+    if plan.frame.select_bits:
+        listed.append(
+            "A scanned comparator shows the cell, or NTC limit, that `select` names. It may show anything "
+            "in the first clock of a slot, and while `select` names nothing."
+        )
+    if part.oscillators:
+        listed.append("An oscillator stays high, and low, for two clocks or more. It may stop at any time.")
+    return listed
+
+
+class FrontEnd:
+    """Free truths, and the pins that follow from them. Nothing is constrained, so nothing can conflict."""
+
+    def __init__(self, plan: Plan, circuit: Circuit) -> None:
+        self._plan, self._circuit = plan, circuit
+        part = plan.part
+        self.truths: dict[str, Truth] = {}
+        for comparator in part.comparators:
+            if comparator.node != "ntc":
+                width = part.cells if comparator.node == "cell" else 1
+                self._add_truth(comparator.name, width, len(comparator.levels) > 1)
+        for p in part.on_node("ntc"):
+            self._add_truth(p.name, 1, p.trip.unit == "°C")
+        self.oscillators = {o.name: self._oscillator(o.name) for o in part.oscillators}
+
+    def _add_truth(self, name: str, width: int, two_levels: bool) -> None:
+        c = self._circuit
+        trip = [c.input(beyond(name, cell)) for cell in range(width)]
+        band = [c.input(in_band(name, cell)) if two_levels else c.low for cell in range(width)]
+        self.truths[name] = Truth(trip, [a | b for a, b in zip(trip, band, strict=True)])
+
+    def _oscillator(self, name: str) -> Bit:
+        c = self._circuit
+        pin = c.register()
+        steady = c.past(c.high) & ~(pin ^ c.past(pin))
+        c.drive(pin, pin ^ (steady & c.input(f"{name}.swings")))
+        return pin
+
+    def _compared(self, name: str, hysteresis: Bit) -> list[Bit]:
+        truth = self.truths[name]
+        return [hysteresis.choose(*pair) for pair in zip(truth.release, truth.trip, strict=True)]
+
+    def pin(self, comparator: Comparator, hysteresis: Bit, select: Word, settling: Bit) -> Bit:
+        c, part = self._circuit, self._plan.part
+        if comparator.node == "ntc":
+            limits = part.on_node("ntc")
+            choices = [_resistance_above(p, self._compared(p.name, hysteresis)[0]) for p in limits]
+        else:
+            choices = self._compared(comparator.name, hysteresis)
+            if not (comparator.node == "cell" and self._plan.frame.scans_cells):
+                return choices[0]
+        noise = c.input(f"{comparator.name}.unsettled")
+        return settling.choose(noise, c.pick(select, choices, noise))
+
+
+def _resistance_above(limit: Protection, exceeded: Bit) -> Bit:
+    """An NTC's resistance falls as it warms."""
+    return ~exceeded if limit.rising and limit.trip.unit == "°C" else exceeded

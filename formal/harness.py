@@ -1,0 +1,131 @@
+"""The controller with its front end, as the monitors see it."""
+
+from ..rtl import Plan, controller_ports
+from . import time_base
+from .circuit import Bit, Circuit
+from .front_end import FrontEnd
+from .netlist import FlipFlop, Instance, Netlist
+from .time_base import Pace, TimeBase
+
+SYNCHRONIZER = "u_reset_synchronizer."
+ANY_STATE = "any_state"
+ANY_FAULTS = "any_faults"  # the faults and modes take any value at every clock, which makes a proof smaller
+
+
+class Harness:
+    """Clock 0 is the first one after reset; with the input `any_state`, the flip-flops hold anything then.
+
+    Reset and a prescaler past the end of its frame are left to the lemmas, which use a `Bare` copy.
+    Without a netlist the outputs are free inputs, which is enough to list the properties.
+    """
+
+    def __init__(self, plan: Plan, netlist: Netlist | None) -> None:
+        self.plan, self.part, self.netlist = plan, plan.part, netlist
+        self.circuit = c = Circuit()
+        self.front_end = FrontEnd(plan, c)
+        self.first = ~c.past(c.high)
+        self.pins: dict[str, Bit] = {f"{name}_osc": pin for name, pin in self.front_end.oscillators.items()}
+        if "T_TEST" in self.part:
+            self.pins["test_mode"] = c.input("test_mode")
+        self._widths = {port.name: port.width for port in controller_ports(self.part) if not port.is_input}
+        self.registers: dict[FlipFlop, Bit] = {}
+        self.stored: dict[FlipFlop, Bit] = {}
+        self._instance: Instance | None = None
+        self.prescaler = c.inputs_named("prescaler", 32)
+        if netlist:
+            self._place(netlist)
+        self.time = TimeBase(plan, c, self.prescaler)
+        if netlist:
+            self._close_loops(netlist)
+
+    def _place(self, netlist: Netlist) -> None:
+        c, counter = self.circuit, prescaler_flops(netlist)
+        start = {flop: c.input(f"start.{flop.name}") for flop in netlist.flip_flops}
+        start |= zip(counter, time_base.made_legal(self.plan, c, [start[f] for f in counter]), strict=True)
+        for flop in netlist.flip_flops:
+            if flop.register.startswith(SYNCHRONIZER):
+                self.stored[flop] = Bit(c, int(not flop.reset_value))
+                continue
+            self.registers[flop] = c.register()
+            value = ~self.registers[flop] if flop.reset_value else self.registers[flop]
+            free = self.first & c.input(ANY_STATE)
+            if flop.register.partition(".")[0].endswith(("_fault", "_detector", "u_sleep_control")):
+                free |= c.input(ANY_FAULTS)
+            self.stored[flop] = free.choose(start[flop], value)
+        self.prescaler = time_base.hurried(self.plan, c, [self.stored[flop] for flop in counter])
+        self.stored |= zip(counter, self.prescaler, strict=True)
+        self._instance = Instance(netlist, c, self.stored)
+        self._instance.connect("rst_n", c.high)
+
+    def _close_loops(self, netlist: Netlist) -> None:
+        c, instance, counter = self.circuit, self._instance, prescaler_flops(netlist)
+        assert instance
+        select = self.net("select") if "select" in self._widths else []
+        settling = c.equals(self.time.position[:2], 0)
+        for comparator in self.part.comparators:
+            port = comparator.hysteresis_port
+            hysteresis = self.bit(port) if port else c.low
+            self.pins[comparator.name] = self.front_end.pin(comparator, hysteresis, select, settling)
+        for name, pin in self.pins.items():
+            instance.connect(name, pin)
+        following = {flop: instance.next_value(flop) for flop in self.registers}
+        skipped = time_base.skipping(self.plan, c, self.prescaler, [following[flop] for flop in counter])
+        following |= zip(counter, skipped, strict=True)
+        for flop, register in self.registers.items():
+            c.drive(register, ~following[flop] if flop.reset_value else following[flop])
+
+    def net(self, name: str) -> list[Bit]:
+        """An output, or a net between the controller's blocks."""
+        if self._instance:
+            return self._instance.net(name)
+        return self.circuit.inputs_named(name, self._widths.get(name, 1))
+
+    def bit(self, name: str) -> Bit:
+        return self.net(name)[0]
+
+    def register(self, name: str) -> list[Bit]:
+        """The flip-flops of this name, if there are any. Only hints read them."""
+        return [bit for flop, bit in self.stored.items() if flop.register == name]
+
+    def status(self, fault: str) -> Bit:
+        return self.net("status")[self.part.faults.index(fault)]
+
+    def ties(self, pace: Pace, any_state: bool = False, any_faults: bool = False) -> dict[str, bool]:
+        tied = time_base.ties(self.plan, pace, len(self.prescaler))
+        return tied | {ANY_STATE: any_state, ANY_FAULTS: any_faults}
+
+    def signals(self) -> dict[str, list[Bit]]:
+        """What a waveform shows."""
+        shown = {name: [pin] for name, pin in self.pins.items()} | {n: self.net(n) for n in self._widths}
+        for name, truth in self.front_end.truths.items():
+            shown[f"truth.{name}.beyond_trip"] = truth.trip
+            if truth.release != truth.trip:
+                shown[f"truth.{name}.beyond_release"] = truth.release
+        for flop, bit in self.stored.items():
+            shown.setdefault(flop.register, []).append(bit)
+        return shown
+
+
+def prescaler_flops(netlist: Netlist) -> list[FlipFlop]:
+    return [flop for name in time_base.REGISTERS for flop in netlist.register(name)]
+
+
+class Bare:
+    """A second copy of the controller, with nothing assumed: every pin and every start value is free."""
+
+    def __init__(self, harness: Harness, netlist: Netlist) -> None:
+        c = harness.circuit
+        registers = {flop: c.register() for flop in netlist.flip_flops}
+        stored = {f: harness.first.choose(c.input(f"bare.{f.name}"), bit) for f, bit in registers.items()}
+        self.instance = Instance(netlist, c, stored)
+        self.reset = c.input("bare.reset")
+        self.instance.connect("rst_n", ~self.reset)
+        ports = controller_ports(harness.part)
+        self.signals = {"rst_n": [~self.reset]}
+        for port in (port for port in ports if port.is_input):
+            self.signals[port.name] = [c.input(f"bare.{port.name}")]
+            self.instance.connect(port.name, *self.signals[port.name])
+        self.signals |= {port.name: self.instance.net(port.name) for port in ports if not port.is_input}
+        for flop, register in registers.items():
+            c.drive(register, self.instance.next_value(flop))
+            self.signals.setdefault(flop.register, []).append(self.instance.value(flop))

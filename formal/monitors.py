@@ -1,0 +1,237 @@
+"""What a property is, and the two monitors that most are made of: "by then" and "not before"."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from ..parts import Value, format_quantity
+from ..parts.model import CLOCK_TOLERANCE
+from ..rtl import Count
+from .circuit import Bit, Circuit, Word
+from .harness import Harness
+from .time_base import Pace
+
+FILTER_CLOCKS = 4  # a monitor allows this long for a pin to be synchronised and debounced
+
+# Stretches of so many clocks, each with the inputs that are high in it. The last one lasts.
+Scenario = tuple[tuple[int, frozenset[str]], ...]
+
+
+def scenario(*stretches: tuple[int, Iterable[str]]) -> Scenario:
+    return tuple((clocks, frozenset(high)) for clocks, high in stretches)
+
+
+@dataclass(frozen=True)
+class Check:
+    """A hint is one more net that is never high, and makes the claim inductive.
+
+    Hints are proved along with `bad`, never assumed. Where they fail, other engines prove `bad` alone.
+    """
+
+    bad: Bit  # must never be high
+    cover: Bit  # high when the property has had something to judge
+    hints: tuple[Bit, ...] = ()
+
+    def hinted(self, *hints: Bit) -> "Check":
+        return replace(self, hints=(*self.hints, *hints))
+
+
+@dataclass(frozen=True)
+class Property:
+    id: str
+    requirements: tuple[str, ...]
+    statement: str
+    check: Check
+    scenario: Scenario  # reaches the cover
+    covered: str  # what the cover means
+    pace: Pace = "ticks"
+    any_state: bool = False
+    rests_on: tuple[str, ...] = ()  # properties that its statement needs too
+    miss: str = ""  # how its bound leaves the datasheet's window, if it does
+    any_faults: bool = False  # it holds whatever the faults do
+    periods: tuple[int, ...] = ()  # the ticks that matter to it
+    signals: Mapping[str, Word] = field(default_factory=dict)  # for a waveform, if not the harness's
+
+
+@dataclass(frozen=True)
+class Twin:
+    """For hints: the controller's counter that keeps step with a monitor's, and its flag for "expired"."""
+
+    count: Word
+    done: Bit
+
+
+def twin(h: Harness, block: str, count: str = "count", done: str = "done") -> Twin:
+    return Twin(h.register(f"{block}.{count}"), h.circuit.any(h.register(f"{block}.{done}")))
+
+
+def watchdog(h: Harness, oscillator: str) -> Twin:
+    return twin(h, f"u_{oscillator}_monitor", "silent", "stopped")
+
+
+@dataclass(frozen=True)
+class Wait:
+    """So many ticks. The period is 0 for an oscillator, whose cycles the clock does not time."""
+
+    ticks: int
+    tick: Bit
+    period: int
+    twin: Twin | None = None
+
+
+def clocks(h: Harness, number: int) -> Wait:
+    return Wait(number, h.circuit.high, 1)
+
+
+def ticks(h: Harness, number: int, period: int, twin: Twin | None = None) -> Wait:
+    return Wait(number, h.time.tick(period), period, twin)
+
+
+def counted(h: Harness, count: Count, twin: Twin | None = None) -> Wait:
+    if not count.oscillator:
+        return ticks(h, count.ticks, count.period, twin)
+    pin = h.front_end.oscillators[count.oscillator]
+    return Wait(count.ticks, h.circuit.past(pin & ~h.circuit.past(pin), FILTER_CLOCKS - 1), 0, twin)
+
+
+def longest(waits: Iterable[Wait]) -> int:
+    """The most clocks that these take, one after the other, leaving oscillator cycles aside."""
+    return sum(wait.ticks * wait.period for wait in waits)
+
+
+class _Counter:
+    """`full` once `up` has been counted `limit` times, from the clock after the last of them."""
+
+    def __init__(self, c: Circuit, limit: int, up: Bit, clear: Bit, down: Bit | None = None) -> None:
+        self._c, self._last = c, limit - 1
+        self._count = count = [c.register() for _ in range(limit.bit_length())]
+        self.full = c.at_least(count, limit)
+        following = c.stepped(count, up & ~self.full, None if down is None else down & c.any(count))
+        for register, bit in zip(count, following, strict=True):
+            c.drive(register, bit & ~clear)
+
+    def leads(self, twin: Twin) -> Bit:
+        """The twin ends at the next value with all the one bits of its last, whatever an upset left in it."""
+        progress, matches = [], self._c.high
+        for index, bit in reversed(list(enumerate(twin.count))):
+            needed = self._last >> index & 1
+            progress.insert(0, bit if needed else bit & ~matches)
+            matches &= bit if needed else self._c.high
+        return ~twin.done & (self.full | self._c.less(progress, self._count))
+
+    def trails(self, twin: Twin) -> Bit:
+        ahead = self._c.less(self._count, twin.count) | self._c.at_least(twin.count, self._last + 1)
+        return twin.done.choose(~self.full, ahead)
+
+
+def lasted(h: Harness, condition: Bit, waits: Sequence[Wait]) -> tuple[list[Bit], Bit]:
+    """Whether the condition holds, and then whether it has held through each of the waits in turn.
+
+    The second result is for a hint: some wait has got further than its twin.
+    """
+    stages, leading = [condition], h.circuit.low
+    for wait in waits:
+        counter = _Counter(h.circuit, wait.ticks, stages[-1] & wait.tick, ~condition)
+        if wait.twin:
+            leading |= stages[-1] & counter.leads(wait.twin)
+        stages.append(stages[-1] & counter.full)
+    return stages, leading
+
+
+def by_then(
+    h: Harness,
+    condition: Bit,
+    waits: Sequence[Wait],
+    goal: Bit,
+    *,
+    stays: bool,
+    unless: Bit | None = None,
+    meanwhile: Bit | None = None,
+    hints: Iterable[Bit] = (),
+) -> Check:
+    """Whenever the condition holds through the waits, the goal has been reached.
+
+    With `stays` it must also hold from then on. `meanwhile` must hold from the last wait until the goal.
+    The hints are never high from the last wait on.
+    """
+    c = h.circuit
+    timing = condition & ~c.input("monitor.restart")  # so that any clock can be the first
+    (*_, last_wait, over), leading = lasted(h, timing, waits)
+    waiting = ~goal if stays else ~c.since(goal, ~timing)
+    bad = over & waiting & (c.high if unless is None else ~unless)
+    if meanwhile is not None:
+        bad |= last_wait & waiting & ~meanwhile
+    hinted = last_wait & c.any(hints) & (c.high if stays else waiting)
+    return Check(bad, over & c.since(~goal, ~timing), (leading & waiting, hinted))
+
+
+def not_before(
+    h: Harness, state: Bit, broken: Bit, count: Count, twin: Twin, *, winds: bool = False
+) -> Check:
+    """`state` rises only after the count's ticks have come with no break among them."""
+    c, tick, hints = h.circuit, counted(h, count).tick, []
+    if h.plan.shortened(count):  # OPT-3
+        tick |= h.bit("testing") & h.time.tick(h.plan.test_period)
+    if count.oscillator:  # EC-4: the prescaler stands in once a whole watchdog period has had no cycle
+        timing = h.plan.oscillators[count.oscillator]
+        silence = _Counter(
+            c, 2, h.time.tick(timing.watchdog_period), tick | ~h.bit(f"{count.oscillator}_run")
+        )
+        tick |= silence.full & h.time.tick(timing.fallback_period)
+        hints.append(silence.trails(watchdog(h, count.oscillator)))
+    if winds:  # OPT-1: a break takes back only as many ticks as it lasts
+        counter = _Counter(c, count.ticks, tick & ~broken, state, tick & broken)
+    else:
+        counter = _Counter(c, count.ticks, tick, broken | state)
+    rises = state & c.past(~state)
+    return Check(rises & ~counter.full, rises, (*hints, ~state & counter.trails(twin)))
+
+
+def seen(h: Harness, bit: Bit, length: int = 2) -> Bit:
+    """The bit was high for `length` clocks, long enough ago for the controller to know."""
+    return h.circuit.past(h.circuit.held(bit, length), FILTER_CLOCKS)
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A bound in words, and how it leaves its window if it does."""
+
+    text: str
+    miss: str = ""
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def _bound(h: Harness, number: int, count: Count | None, late: bool, limit_s: float | None) -> Bound:
+    seconds = number / (h.part.clock_hz * (1 - CLOCK_TOLERANCE if late else 1 + CLOCK_TOLERANCE))
+    text = f"{number} clocks"
+    if count and count.oscillator:
+        cycles = count.ticks - (not late)
+        seconds += cycles * next(o.period_s for o in h.part.oscillators if o.name == count.oscillator)
+        text = f"{cycles} {count.oscillator.upper()} cycles {'+-'[number < 0]} {abs(number)} clocks"
+    elif count:
+        seconds += count.analog_s[late]
+    text += f" ({format_quantity(max(seconds, 0), 's', 3)}"
+    if limit_s is None:
+        return Bound(text + ")")
+    limit = f"{'at most' if late else 'at least'} {format_quantity(limit_s, 's', 3)}"
+    missed = seconds > limit_s if late else seconds < limit_s
+    return Bound(f"{text}; {limit} is asked)", f"the bound is {text}), but {limit} is asked" * missed)
+
+
+def _window(count: Count | None) -> Value | None:
+    return count.value if count and count.value.setpoint else None
+
+
+def at_most(
+    h: Harness, number: int, count: Count | None = None, *, limit_s: float | None = None, judged: bool = True
+) -> Bound:
+    """With the clock 10 % slow, against `limit_s` or else the count's row of the datasheet."""
+    row = _window(count) if judged else None
+    return _bound(h, number, count, True, row.high if row and limit_s is None else limit_s)
+
+
+def at_least(h: Harness, latency: int, count: Count) -> Bound:
+    """All but one of the count's ticks and the latency, with the clock 10 % fast, against its row."""
+    row = _window(count)
+    return _bound(h, (count.ticks - 1) * count.period + latency, count, False, row and row.low)

@@ -1,0 +1,141 @@
+"""The properties of what disturbs the cell pins: bleeding, and the open-wire test."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from ..parts.model import MIN_BLEED_DUTY
+from ..rtl.timing import SLOT_CLOCKS
+from .chip_properties import Faults
+from .circuit import Bit
+from .fault_conditions import scan_hints
+from .fault_properties import LEMMAS
+from .front_end import beyond
+from .harness import Harness
+from .monitors import (
+    Check,
+    Property,
+    Wait,
+    at_least,
+    at_most,
+    by_then,
+    clocks,
+    lasted,
+    longest,
+    scenario,
+    ticks,
+)
+
+_STOPS_BALANCING = ("open_wire", "discharge_hot", "discharge_cold", "open_ntc")  # BAL-2
+
+
+def wire_test(h: Harness) -> Iterator[Property]:
+    if "open_wire" not in h.part:
+        return
+    c, frame, look = h.circuit, h.plan.frame, SLOT_CLOCKS * h.part.cells
+    test, due = h.bit("ow_test"), h.time.between(look + 1, look + SLOT_CLOCKS + 1)
+    stronger = c.low  # OW-3
+    if h.part.balances:
+        stronger = c.past(h.status("open_wire")) & _bleed_window(h)
+    yield Property(
+        "OW-2.wire_test",
+        ("OW-2", "OW-3"),
+        f"The test current flows for {SLOT_CLOCKS} clocks after each look"
+        + ", and through the bleed window while a wire is open" * h.part.balances
+        + ". It flows at no other time.",
+        Check(test ^ (due | stronger), test),
+        scenario((frame.clocks, ())),
+        "the current flowed",
+        "looks",
+        any_faults=True,
+        rests_on=LEMMAS,
+    )
+
+
+def _bleed_window(h: Harness) -> Bit:
+    return h.time.between(SLOT_CLOCKS * (h.part.cells + 1) + 1, SLOT_CLOCKS * h.plan.frame.drive_end_slot + 1)
+
+
+def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
+    if not h.part.balances:
+        return
+    c, frame, cells, count = h.circuit, h.plan.frame, h.part.cells, h.plan.delays["T_BAL"]
+    bleed, balance, comparator = h.net("bleed"), h.net("balance"), h.part.signals["balance"].name
+    high, look = h.front_end.truths[comparator].trip, SLOT_CLOCKS * cells
+    uneven = {beyond(comparator, cell) for cell in range(cells - 1)[:2]}
+    steps = scenario(((count.ticks + 6) * frame.clocks, uneven), (3 * frame.clocks, ()))
+    frame_end, window = h.time.tick(frame.clocks), _bleed_window(h)
+
+    def prove(name: str, statement: str, check: Check, covered: str, miss: str = "") -> Property:
+        ids, check = (name.partition(".")[0],), check.hinted(*scan_hints(h))
+        return Property(
+            name, ids, statement, check, steps, covered, "looks", False, LEMMAS, miss, any_faults=True
+        )
+
+    together = c.any(a & b for a, b in pairwise(bleed))
+    yield Property(
+        "BAL-3.bleed.neighbours",
+        ("BAL-3", "GEN-7"),
+        "Neighbours are never bled together. From any state, that holds after one clock.",
+        Check(together & ~h.first, c.any(bleed) & balance[0] & balance[min(1, cells - 2)]),
+        steps,
+        "a cell was bled, with its neighbour selected if there are more than two",
+        any_state=True,
+    )
+    settling = frame.clocks - SLOT_CLOCKS * frame.drive_end_slot - 1
+    yield prove(
+        "BAL-4.bleed.not_measuring",
+        f"Nothing is bled during a look at the cells, or in the {settling} clocks before it.",
+        Check(c.any(bleed) & ~window, c.any(bleed)),
+        "a cell was bled",
+    )
+
+    # Odd cells first, then even ones, for as long as any cell is selected.
+    even = c.register()
+    c.drive(even, frame_end.choose(c.any(balance) & ~even, even))
+    expected = [window & bit & (even if cell % 2 else ~even) for cell, bit in enumerate(balance)]
+    duty = SLOT_CLOCKS * (frame.drive_end_slot - cells - 1) / frame.window_clocks
+    yield prove(
+        "BAL-3.bleed.turns",
+        f"Selected cells, and no others, are bled: odd ones first, then even ones, each {duty:.0%} of the time.",
+        Check(~c.same(bleed, expected), c.any(balance) & even & window),
+        "the even cells had their turn",
+        f"a duty of {MIN_BLEED_DUTY:.0%} is asked" * (duty < MIN_BLEED_DUTY),
+    )
+
+    stopped = c.any(h.status(name) for name in _STOPS_BALANCING if name in faults)
+    stopped |= h.bit("sleep") if h.part.sleeps else c.low
+    steady = c.same(high, [c.past(bit) for bit in high])
+    wanted = c.any(high) & ~c.all(high) & ~stopped
+    waits = [ticks(h, count.ticks, frame.clocks), clocks(h, look + SLOT_CLOCKS)]
+    # The window is for a step in one cell. Here all may change at once, in the middle of a look.
+    bound = at_most(h, longest(waits), count, judged=False)
+    yield prove(
+        "BAL-1.balance.deadline",
+        f"With some cells above V_BAL, some not and nothing to stop it, just those are selected within {bound}.",
+        by_then(h, steady & wanted, waits, c.same(balance, high), stays=True),
+        "the bound ran out",
+    )
+
+    waits = [ticks(h, 1, frame.clocks), clocks(h, look + SLOT_CLOCKS)]
+    stops = [
+        by_then(h, why, waits, ~c.any(balance), stays=True) for why in (~c.any(high), c.all(high), stopped)
+    ]
+    yield prove(
+        "BAL-2.balance.stops",
+        "With all cells above V_BAL, or none, or asleep, or with an open wire, an open NTC or a discharge "
+        f"temperature fault, no cell is selected after {at_most(h, longest(waits))}.",
+        Check(c.any(check.bad for check in stops), stops[0].cover),
+        "balancing stopped",
+    )
+
+    decided, looking = h.time.at(look + SLOT_CLOCKS - 1), h.time.between(0, look)
+    mixed = c.since(looking & c.any(high), frame_end) & c.since(looking & ~c.all(high), frame_end)
+    (_, due), _ = lasted(h, ~decided | mixed, [Wait(count.ticks, decided, frame.clocks)])
+    early = at_least(h, SLOT_CLOCKS, count)
+    yield prove(
+        "BAL-1.balance.not_early",
+        f"No cell is selected sooner than {early} after the cells begin to differ.",
+        Check(c.any(balance) & ~due & ~decided, c.any(balance)),
+        "a cell was selected",
+        early.miss,
+    )

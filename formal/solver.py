@@ -1,0 +1,81 @@
+"""Asks ABC whether a net can ever be high."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal
+
+from ..toolchain import ToolError, abc, run
+from .circuit import Bit
+from .monitors import Scenario
+
+_ENGINES = {
+    "BDD reachability": "scorr; dc2; reach -F 100000000 -B 2000000 -T {seconds}",
+    "PDR": "dc2; pdr -F 0 -T {seconds}",
+}
+_FEW_REGISTERS = 64  # up to here, BDDs are usually the faster
+_STATUS = re.compile(r"^Status = (-?\d+)\s+Frames = (-?\d+)", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Answer:
+    verdict: Literal["never", "reached", "undecided"]
+    engine: str = ""
+    clocks: int = 0  # if undecided: the net stays low for at least so many
+    inputs: Scenario = ()  # if reached: how
+
+
+def _ask(net: Bit, script: str, seconds: int) -> tuple[list[tuple[int, int]], str]:
+    """The status and depth after each `print_status`, and the counterexample if the script wrote one."""
+    circuit = net.circuit
+    if not circuit.registers:  # ABC's sequential engines refuse a circuit with none
+        circuit.register()
+    with TemporaryDirectory(prefix="cellguard-") as scratch:
+        Path(scratch, "model.aig").write_bytes(circuit.aiger(net))
+        argv = [abc(), "-s", "-q", f"read model.aig; {script}"]
+        if not abc().is_file():
+            raise ToolError(f"{abc()} is missing: install pyosys again")
+        log = ""
+        with suppress(ToolError):  # an engine that overruns its own limit has decided nothing
+            log = run(argv, cwd=scratch, timeout=2 * seconds + 10, check=False, name="ABC").stdout
+        trace = Path(scratch, "trace")
+        return [
+            (int(a), int(b)) for a, b in _STATUS.findall(log)
+        ], trace.read_text() if trace.exists() else ""
+
+
+def by_induction(net: Bit, depth: int, seconds: int) -> Answer:
+    """Low for the first `depth` clocks, and low again after any `depth` clocks in which it was."""
+    statuses, _ = _ask(net, f"ind -F {depth} -T {seconds}; print_status", seconds)
+    if [status for status, _ in statuses] == [1]:
+        statuses, _ = _ask(net, f"bmc3 -F {depth + 1} -T {seconds}; print_status", seconds)
+        if any(status == 1 or (status == -1 and last >= depth) for status, last in statuses):
+            return Answer("never", "induction")
+    return Answer("undecided")
+
+
+def _inputs(net: Bit, trace: str) -> Scenario:
+    """ABC writes a line of the registers' start values, and then a line of inputs for each clock."""
+    rows = [line.partition("#")[0].strip() for line in trace.splitlines()[1:]]
+    names = list(net.circuit.inputs)
+    return tuple(
+        (1, frozenset(n for n, d in zip(names, row, strict=True) if d == "1")) for row in rows if row
+    )
+
+
+def by_search(net: Bit, seconds: int, *, bdds: bool = True) -> Answer:
+    """Explore the reachable states, with each engine in turn."""
+    engines = list(_ENGINES)[:: 1 if len(net.circuit.registers) <= _FEW_REGISTERS else -1]
+    clocks = 0
+    for engine in engines if bdds else ["PDR"]:
+        script = _ENGINES[engine].format(seconds=seconds) + "; print_status; write_cex -a trace"
+        statuses, trace = _ask(net, script, seconds)
+        for status, depth in statuses:
+            if status == 1:
+                return Answer("never", engine)
+            if status == 0:
+                return Answer("reached", engine, inputs=_inputs(net, trace))
+            clocks = max(clocks, depth)
+    return Answer("undecided", clocks=clocks)
