@@ -46,6 +46,7 @@ class Circuit:
         self.gates: dict[int, tuple[int, int]] = {}  # in an order in which they can be evaluated
         self._shared: dict[tuple[int, int], int] = {}
         self._delayed: dict[int, Bit] = {}
+        self._memories: dict[tuple[int, int], Bit] = {}
         self._last = 0
         self.low, self.high = Bit(self, 0), Bit(self, 1)
 
@@ -95,9 +96,11 @@ class Circuit:
 
     def since(self, event: Bit, clear: Bit | None = None) -> Bit:
         """High from `event` on, this clock included, until the clock after `clear`."""
-        memory = self.register()
-        self.drive(memory, (event | memory) & ~(self.low if clear is None else clear))
-        return event | memory
+        clear = self.low if clear is None else clear
+        if (key := (event.literal, clear.literal)) not in self._memories:
+            self._memories[key] = memory = self.register()
+            self.drive(memory, (event | memory) & ~clear)
+        return event | self._memories[key]
 
     def all(self, bits: Iterable[Bit]) -> Bit:
         return reduce(Bit.__and__, bits, self.high)

@@ -1,7 +1,6 @@
 """When a fault is present, absent or due for release, in terms of the front end's truths."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ..parts import Protection, Term
 from ..rtl.timing import SAMPLE_STEP, SLOT_CLOCKS
@@ -23,14 +22,13 @@ def first_look_over(h: Harness) -> Bit:
 
 
 def scan_hints(h: Harness) -> list[Bit]:
-    """The scan and the start-up flag keep step with the prescaler, from reset on."""
+    """The scan keeps step with the prescaler, from reset on."""
     c, over = h.circuit, first_look_over(h)
     reading = h.time.between(SLOT_CLOCKS, SLOT_CLOCKS * (h.part.cells + 1))
     from_reset = ~c.input(ANY_STATE)
     return [
         ~h.time.legal,
         from_reset & ~over & ~h.time.between(0, SLOT_CLOCKS * (h.part.cells + 1)),
-        *(from_reset & (bit ^ over) for bit in h.register("u_fet_control.ready")),
         *((from_reset | over) & (bit ^ reading) for bit in h.register("u_scan.reading")),
     ]
 
@@ -50,21 +48,28 @@ class Conditions:
         # Where a load or a charger moves the comparator's level, its answer passes a second filter.
         moves = any(term.word == "clear" for rule in self.rules for term in rule)
         self.second_filter = FILTER_CLOCKS * bool(moves and protection.comparator.hysteresis_port)
+        if protection.node == "vm":
+            self.pace = "clocks"  # EC-5: sensing waits for a few true clocks after the FETs are on
         self.block = f"u_{protection.name}_fault"
         self.twin = twin(h, f"{self.block}.u_latch", done="due")
         self.both_on = h.bit("charge") & h.bit("discharge") if protection.node == "vm" else h.circuit.high
 
+    def _flag(self, name: str) -> Bit:
+        return self.h.circuit.any(self.h.register(f"{self.block}.{name}"))
+
     def standing_hints(self) -> list[Bit]:
         h, from_reset = self.h, ~self.h.circuit.input(ANY_STATE)
         dogs = (watchdog(h, name) for name in self.timing.oscillators)
-        return [from_reset & dog.done & ~h.circuit.any(dog.count) for dog in dogs]
+        hints = [dog.done & ~h.circuit.any(dog.count) for dog in dogs]
+        if self.protection.node == "cell":
+            hints += [bit ^ first_look_over(h) for bit in h.register("u_fet_control.ready")]
+        return [from_reset & hint for hint in hints]
 
     def hints(self) -> list[Bit]:
-        """For `absent`."""
-        return []
-
-    def hints_while_present(self) -> list[Bit]:
-        return []
+        """Nothing stirs until the fault has shown."""
+        c, level = self.h.circuit, self.h.register(f"u_{self.protection.comparator.name}_filter.level")
+        stirs = c.any([*level, *self.twin.count, self.twin.done, self.latched])
+        return [stirs & ~c.since(c.held(self.truth.trip[0], 2)), stirs & ~c.since(self.truth.trip[0])]
 
     def present(self) -> Bit:
         return self.truth.trip[0] & (self.both_on | self.latched)  # EC-5
@@ -135,6 +140,9 @@ class ThermistorConditions(Conditions):
             h.time.position[: 2 + h.plan.frame.select_bits], read_at % self._round
         )
 
+    def hints(self) -> list[Bit]:
+        return []
+
     def noticing_from_any_state(self) -> list[Wait]:
         return [*self.noticing(), clocks(self.h, self._round)]  # a release may be just about to happen
 
@@ -165,6 +173,8 @@ class ScannedConditions(Conditions):
         self._carried = c.pick(carrier, self.truth.trip, c.low)
         self._moves = ~h.first & ~c.same(carrier, [c.past(bit) for bit in carrier])
         self._looking = h.time.between(0, self._look)
+        self._looked = ~h.time.between(0, self._look + SLOT_CLOCKS - 1)  # the last reading is in
+        self._decided = ~h.time.between(0, self._look + SLOT_CLOCKS)
         self._whole_windows = self.timing.trip.period >= self._frame.window_clocks
         self.trip_latency = self._frame.clocks - self._look + 1 if self._whole_windows else 1
         self.release_latency = FILTER_CLOCKS + 2 - self._frame.clocks
@@ -179,32 +189,47 @@ class ScannedConditions(Conditions):
     def present(self) -> Bit:
         return self._carried & ~self._moves
 
-    def handed_over(self) -> Bit:
+    def handed_over(self) -> tuple[Bit, list[Wait]]:
         """GEN-3: some cell carries the fault, and it changes during no two looks in a row."""
         c, frame_end = self.h.circuit, self.h.time.tick(self._frame.clocks)
         moves, moved_before = self._moves & self._looking, c.register()
-        c.drive(moved_before, frame_end.choose(c.since(moves, frame_end), moved_before))
-        return self._carried & ~(moves & moved_before)
+        moved = c.since(moves, frame_end)
+        c.drive(moved_before, frame_end.choose(moved, moved_before))
+        found = (self._looked & ~moved) | (self.h.time.frames[0] & ~moved_before)
+        hints = (found & ~self._flag("seen"), moved & moved_before)
+        return self._carried & ~(moves & moved_before), self._until_seen(2, hints)
 
-    def noticing(self, looks: int = 1) -> list[Wait]:
+    def _until_seen(self, looks: int, hints: Sequence[Bit]) -> list[Wait]:
+        h, frame = self.h, self._frame.clocks
         if self._whole_windows:
-            return [ticks(self.h, 1, looks * self._frame.clocks)]
-        return [ticks(self.h, looks, self._frame.clocks), clocks(self.h, self._look + SLOT_CLOCKS - 1)]
+            return [ticks(h, 1, looks * frame).hinted(*hints)]
+        look = clocks(h, self._look + SLOT_CLOCKS - 1).hinted(*hints, ~self._flag("present"))
+        return [ticks(h, looks, frame), look]
+
+    def noticing(self) -> list[Wait]:
+        hints = [~self._flag("seen")]
+        if self.timing.release.period >= self._frame.clocks:
+            hints.append(self.latched & self.h.circuit.any([*self.twin.count, self.twin.done]))
+        return self._until_seen(1, [self._looked & hint for hint in hints])
 
     def noticing_from_any_state(self) -> list[Wait]:
         """An upset can bring back the first look, whose trip leaves the counter as it was."""
+        ready = self.h.circuit.any(self.h.register("u_fet_control.ready"))
         first, *others = self.noticing()
-        return [replace(first, ticks=2), *others]
+        frame = ticks(self.h, 1, self._frame.clocks).hinted(self._decided & ~ready)
+        return [frame, first.hinted(*first.hints, ~ready), *others]
 
     def forgetting(self) -> list[Wait]:
-        h, frame = self.h, self._frame
-        return [*super().forgetting(), ticks(h, 1, frame.clocks), ticks(h, 2, frame.window_clocks)]
+        h, over, window = self.h, first_look_over(self.h), ticks(self.h, 1, self._frame.window_clocks)
+        return [
+            *super().forgetting(),
+            ticks(h, 1, self._frame.clocks).hinted(self._decided & ~over),
+            window.hinted(~over, self._flag("seen")),
+            window.hinted(self._flag("present"), self.twin.done & ~self.latched),
+        ]
 
     def absent(self) -> Bit:
         return self._absent
-
-    def _flag(self, name: str) -> Bit:
-        return self.h.circuit.any(self.h.register(f"{self.block}.{name}"))
 
     def standing_hints(self) -> list[Bit]:
         h, c = self.h, self.h.circuit
@@ -214,14 +239,6 @@ class ScannedConditions(Conditions):
 
     def hints(self) -> list[Bit]:
         return [self._flag("seen") & ~self.h.circuit.past(self._shown), self._flag("present") & self._absent]
-
-    def hints_while_present(self) -> list[Bit]:
-        looked = ~self.h.time.between(0, self._look + SLOT_CLOCKS - 1)
-        hints = [looked & ~self._flag("seen"), *(~bit for bit in self.h.register(f"{self.block}.present"))]
-        hints.append(looked & ~self.h.circuit.all(self.h.register("u_fet_control.ready")))
-        if self.timing.release.period >= self._frame.clocks:
-            hints.append(looked & self.latched & self.h.circuit.any([*self.twin.count, self.twin.done]))
-        return hints
 
     def _seen_failing(self, term: Term) -> Bit:
         if term.comparator != self.protection.comparator:

@@ -8,7 +8,7 @@ from ..parts import Protection
 from ..parts.model import CLOCK_TOLERANCE, STALL_DEADLINE_S
 from ..rtl import Count
 from .circuit import Bit
-from .fault_conditions import Rule, ScannedConditions, conditions, first_look_over
+from .fault_conditions import Conditions, Rule, ScannedConditions, conditions, first_look_over
 from .harness import Harness
 from .monitors import (
     FILTER_CLOCKS,
@@ -115,11 +115,9 @@ class FaultProperties:
         return self.h.bit(f"{count.oscillator}_run") if count.oscillator else None
 
     def _trips(self, condition: Bit, waits: Sequence[Wait], *, stays: bool) -> Check:
-        h, running, hints = self.h, self._running(self.timing.trip), self.when.hints_while_present()
+        h, running = self.h, self._running(self.timing.trip)
         idle = ~h.circuit.past(h.bit("discharging")) if self.p.needs_discharging else None
-        return by_then(
-            h, condition, waits, self.latched, stays=stays, unless=idle, meanwhile=running, hints=hints
-        )
+        return by_then(h, condition, waits, self.latched, stays=stays, unless=idle, meanwhile=running)
 
     def _deadline(self) -> Property:
         trip = self.timing.trip
@@ -133,7 +131,8 @@ class FaultProperties:
 
     def _handover(self, when: ScannedConditions) -> Property:
         h, trip = self.h, self.timing.trip
-        waits = [*when.noticing(looks=2), self.trip_wait]
+        carried, noticing = when.handed_over()
+        waits = [*noticing, self.trip_wait]
         bound = at_most(h, longest(waits) + 1, trip)
         if bound.miss and trip.value.high:  # the window is for one cell; a handover can hide from a scan
             scan_s = h.plan.frame.clocks / (h.part.clock_hz * (1 - CLOCK_TOLERANCE))
@@ -148,7 +147,7 @@ class FaultProperties:
             (half, self.faulty(h.part.cells - 1)),
             (self.span(trip), self.faulty()),
         )
-        check = self._trips(when.handed_over(), waits, stays=False)
+        check = self._trips(carried, waits, stays=False)
         ids = ["GEN-3", self.trip_id]
         return self._property(ids, "handover", statement, check, _EXPIRED, scenario=steps, miss=bound.miss)
 
@@ -188,6 +187,7 @@ class FaultProperties:
     def _glitch(self) -> Property:
         c = self.h.circuit
         check = Check(self.latched & ~c.since(c.held(self.when.truth.trip[0], 2)), self.latched)
+        check = check.hinted(*self.when.hints())
         statement = "Pulses that are sampled only once never trip it, however many."
         return self._property(["GEN-5"], "glitch", statement, check, "it tripped")
 
@@ -291,7 +291,7 @@ class FaultProperties:
         if self.timing.trip.oscillator:
             yield self._stalled(self.timing.trip.oscillator)
         yield self._not_early()
-        if self.when.pace == "ticks":
+        if type(self.when) is Conditions:
             yield self._glitch()
         if self.p.node == "cell":
             yield self._at_start()

@@ -76,6 +76,10 @@ class Wait:
     tick: Bit
     period: int
     twin: Twin | None = None
+    hints: tuple[Bit, ...] = ()  # never high once this wait is over
+
+    def hinted(self, *hints: Bit) -> "Wait":
+        return replace(self, hints=hints)
 
 
 def clocks(h: Harness, number: int) -> Wait:
@@ -130,7 +134,7 @@ def lasted(h: Harness, condition: Bit, waits: Sequence[Wait]) -> tuple[list[Bit]
     """
     stages, leading = [condition], h.circuit.low
     for wait in waits:
-        counter = _Counter(h.circuit, wait.ticks, stages[-1] & wait.tick, ~condition)
+        counter = _Counter(h.circuit, wait.ticks, stages[-1] & wait.tick, ~stages[-1])
         if wait.twin:
             leading |= stages[-1] & counter.leads(wait.twin)
         stages.append(stages[-1] & counter.full)
@@ -146,21 +150,21 @@ def by_then(
     stays: bool,
     unless: Bit | None = None,
     meanwhile: Bit | None = None,
-    hints: Iterable[Bit] = (),
 ) -> Check:
     """Whenever the condition holds through the waits, the goal has been reached.
 
     With `stays` it must also hold from then on. `meanwhile` must hold from the last wait until the goal.
-    The hints are never high from the last wait on.
     """
     c = h.circuit
     timing = condition & ~c.input("monitor.restart")  # so that any clock can be the first
-    (*_, last_wait, over), leading = lasted(h, timing, waits)
+    stages, leading = lasted(h, timing, waits)
+    last_wait, over = stages[-2:]
     waiting = ~goal if stays else ~c.since(goal, ~timing)
     bad = over & waiting & (c.high if unless is None else ~unless)
     if meanwhile is not None:
         bad |= last_wait & waiting & ~meanwhile
-    hinted = last_wait & c.any(hints) & (c.high if stays else waiting)
+    hinted = c.any(stage & c.any(wait.hints) for wait, stage in zip(waits, stages[1:], strict=True))
+    hinted &= c.high if stays else waiting
     return Check(bad, over & c.since(~goal, ~timing), (leading & waiting, hinted))
 
 
@@ -183,7 +187,8 @@ def not_before(
     else:
         counter = _Counter(c, count.ticks, tick, broken | state)
     rises = state & c.past(~state)
-    return Check(rises & ~counter.full, rises, (*hints, ~state & counter.trails(twin)))
+    hints.append(~state & ~c.past(state) & counter.trails(twin))  # a trip at start-up clears the twin late
+    return Check(rises & ~counter.full, rises, tuple(hints))
 
 
 def seen(h: Harness, bit: Bit, length: int = 2) -> Bit:

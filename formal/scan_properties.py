@@ -14,6 +14,7 @@ from .harness import Harness
 from .monitors import (
     Check,
     Property,
+    Twin,
     Wait,
     at_least,
     at_most,
@@ -93,11 +94,16 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
     even = c.register()
     c.drive(even, frame_end.choose(c.any(balance) & ~even, even))
     expected = [window & bit & (even if cell % 2 else ~even) for cell, bit in enumerate(balance)]
+    turn = c.any(h.register("u_balancer.even_turn"))
+    coming = h.time.between(0, look + SLOT_CLOCKS).choose(c.any(balance) & ~turn, turn)
+    opens = c.any(h.register("u_scan.bleed_window")) ^ h.time.between(
+        look + SLOT_CLOCKS, SLOT_CLOCKS * frame.drive_end_slot
+    )
     duty = SLOT_CLOCKS * (frame.drive_end_slot - cells - 1) / frame.window_clocks
     yield prove(
         "BAL-3.bleed.turns",
-        f"Selected cells, and no others, are bled: odd ones first, then even ones, each {duty:.0%} of the time.",
-        Check(~c.same(bleed, expected), c.any(balance) & even & window),
+        f"Just the selected cells are bled: odd ones first, then even ones, each {duty:.0%} of the time.",
+        Check(~c.same(bleed, expected), c.any(balance) & even & window, (coming ^ even, opens)),
         "the even cells had their turn",
         f"a duty of {MIN_BLEED_DUTY:.0%} is asked" * (duty < MIN_BLEED_DUTY),
     )
@@ -106,13 +112,16 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
     stopped |= h.bit("sleep") if h.part.sleeps else c.low
     steady = c.same(high, [c.past(bit) for bit in high])
     wanted = c.any(high) & ~c.all(high) & ~stopped
-    waits = [ticks(h, count.ticks, frame.clocks), clocks(h, look + SLOT_CLOCKS)]
+    decided, looks = h.time.at(look + SLOT_CLOCKS - 1), h.register("u_balancer.looks")
+    waits = [ticks(h, 1, frame.clocks), Wait(count.ticks, decided, frame.clocks, Twin(looks, c.low))]
     # The window is for a step in one cell. Here all may change at once, in the middle of a look.
-    bound = at_most(h, longest(waits), count, judged=False)
+    bound = at_most(h, count.ticks * frame.clocks + look + SLOT_CLOCKS)
+    hints = (c.at_least(looks, count.ticks), c.any(balance) & ~c.at_least(looks, count.ticks - 1))
     yield prove(
         "BAL-1.balance.deadline",
-        f"With some cells above V_BAL, some not and nothing to stop it, just those are selected within {bound}.",
-        by_then(h, steady & wanted, waits, c.same(balance, high), stays=True),
+        "With some cells above V_BAL, some not and nothing to stop it, "
+        f"just those above are selected within {bound}.",
+        by_then(h, steady & wanted, waits, c.same(balance, high), stays=True).hinted(*hints),
         "the bound ran out",
     )
 
@@ -128,7 +137,7 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
         "balancing stopped",
     )
 
-    decided, looking = h.time.at(look + SLOT_CLOCKS - 1), h.time.between(0, look)
+    looking = h.time.between(0, look)
     mixed = c.since(looking & c.any(high), frame_end) & c.since(looking & ~c.all(high), frame_end)
     (_, due), _ = lasted(h, ~decided | mixed, [Wait(count.ticks, decided, frame.clocks)])
     early = at_least(h, SLOT_CLOCKS, count)
