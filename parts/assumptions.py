@@ -30,75 +30,169 @@ def _oscillates(part: Part) -> object:
     return part.oscillators
 
 
-# fmt: off
 ASSUMPTIONS = [
-    _about("GEN-1", "A break that is too short for the debouncer or the scan to see does not restart a delay."),
+    _about(
+        "GEN-1", "A break that is too short for the debouncer or the scan to see does not restart a delay."
+    ),
     _about("GEN-2", "Each fault is detected, latched and released by itself, apart from EC-5 and TMP-3."),
-    _about("GEN-3", "A delay runs on when one cell takes over from another with no gap.",
-           lambda part: part.cells > 1),
-    _about("GEN-4", "Both FETs are off in reset and come on within 50 ms, with no charger needed. A short that "
-           "outlasts a reset gets one retry."),
-    _about("GEN-4", "A cell fault at the first look starts latched. A cell between a release and a trip level "
-           "is healthy then.", _cell_faults),
+    _about(
+        "GEN-3",
+        "A delay runs on when one cell takes over from another with no gap.",
+        lambda part: part.cells > 1,
+    ),
+    _about(
+        "GEN-4",
+        "Both FETs are off in reset and come on within 50 ms, with no charger needed. A short that outlasts "
+        "a reset gets one retry.",
+    ),
+    _about(
+        "GEN-4",
+        "A cell fault at the first look starts latched. A cell between a release and a trip level is "
+        "healthy then.",
+        _cell_faults,
+    ),
     _about("GEN-5", "Comparator outputs are asynchronous. A pulse shorter than one clock is a glitch."),
-    _about("GEN-5", "A scanned comparator settles within two clocks of `select`, and then gives two clean "
-           "samples in a row. One that toggles at every clock is read as the slot before it.", _scanned),
-    _about("GEN-6", "The clock is 32.768 kHz unless set otherwise, and within 10 %. A delay's mean is within "
-           "10 % of typical, or one scan."),
-    _about("GEN-6", "A value stated without limits gets ±50 % for a delay, ±25 mV for a cell level, ±5 °C "
-           "for a temperature, and ±10 % otherwise."),
+    _about(
+        "GEN-5",
+        "A scanned comparator settles within two clocks of `select`, and then gives two clean samples in a "
+        "row. One that toggles at every clock is read as the slot before it.",
+        _scanned,
+    ),
+    _about(
+        "GEN-6",
+        "The clock is 32.768 kHz unless set otherwise, and within 10 %. A delay's mean is within 10 % of "
+        "typical, or one scan.",
+    ),
+    _about(
+        "GEN-6",
+        "A value stated without limits gets ±50 % for a delay, ±25 mV for a cell level, ±5 °C for a "
+        "temperature, and ±10 % otherwise.",
+    ),
     _about("GEN-7", "Any state may last for ever."),
-    _about("GEN-5", "Comparators switch in 5 µs. Their hysteresis is 0.1 mV at a cell and 0.02 mV at VINI and VM. "
-           "The RC filters at VINI and VM are not modelled: a stimulus stands at the pin."),
+    _about(
+        "GEN-5",
+        "Comparators switch in 5 µs. Their hysteresis is 0.1 mV at a cell and 0.02 mV at VINI and VM. The "
+        "RC filters at VINI and VM are not modelled: a stimulus stands at the pin.",
+    ),
     _about("OC-3", "A release by a load takes T_OCR too.", "V_LD"),
     _about("OD-3", "A release by a charger takes T_ODR too.", "V_CHG"),
-    _about("OD-3", "Where the datasheet's charger level is 0 V, it is -10 mV, so that VM at rest is no charger.",
-           lambda part: "V_CHG" in part and part.values["V_CHG"].assumed),
+    _about(
+        "OD-3",
+        "Where the datasheet's charger level is 0 V, it is -10 mV, so that VM at rest is no charger.",
+        lambda part: "V_CHG" in part and part.values["V_CHG"].assumed,
+    ),
     _about("LV-2", "With 0 V charge inhibited, V_0IN is 1.5 V.", "V_0IN"),
-    _about("SLP-1", "A family that gives no sleep delay has CM1371's 32 s.",
-           lambda part: part.sleeps and part.values["T_SLP"].assumed),
-    _about("SLP-2", "Sleep stops balancing, and powers down the discharge-current comparators. Whatever guards "
-           "charging keeps its window. A release or a charger ends sleep within 100 ms.", "T_SLP"),
+    _about(
+        "SLP-1",
+        "A family that gives no sleep delay has CM1371's 32 s.",
+        lambda part: part.sleeps and part.values["T_SLP"].assumed,
+    ),
+    _about(
+        "SLP-2",
+        "Sleep stops balancing, and powers down the discharge-current comparators. Whatever guards charging "
+        "keeps its window. A release or a charger ends sleep within 100 ms.",
+        "T_SLP",
+    ),
     _about("EC-1", "Each current level has its own delay, counted from its own crossing.", "short_circuit"),
-    _about("EC-2", "A delay is within 10 % of its capacitor's formula from 10 nF to 1 µF, give or take two scans "
-           "for a cell's, and below that never longer than at 10 nF. The front end bounds the oscillator's "
-           "rate. A corner moves it by 25 %.", _oscillates),
+    _about(
+        "EC-2",
+        "A delay is within 10 % of its capacitor's formula from 10 nF to 1 µF, give or take two scans for a "
+        "cell's, and below that never longer than at 10 nF. The front end bounds the oscillator's rate. A "
+        "corner moves it by 25 %.",
+        _oscillates,
+    ),
     _about("EC-3", "The release also needs VINI below the lowest level.", lambda part: part.on_node("vini")),
     _about("EC-4", "With its oscillator stopped, a fault trips within 2 s.", _oscillates),
     _about("CHA-2", "The release also needs VINI above V_CHA.", "V_CHA"),
-    _about("DLY-1", "CM1031's three overcurrent release delays are one, 0.12 × T_EC1. T_OCR and T_ODR are "
-           "0.12 × T_OC and T_OD.", "C_TOC"),
+    _about(
+        "DLY-1",
+        "CM1031's three overcurrent release delays are one, 0.12 × T_EC1. T_OCR and T_ODR are 0.12 × T_OC "
+        "and T_OD.",
+        "C_TOC",
+    ),
     _about("DLY-2", "CM1143's release delays and its over-temperature delay are 2 ms.", "die_hot"),
-    _about("VM-1", "VM is pulled down while either FET is off. Where over-discharge pulls it up, any other "
-           "fault's pull-down wins.", "R_VMS"),
-    _about("VM-1", "With a recorded current, VM is the pack's voltage for a blocked load, -1 V for a blocked "
-           "charger, and 0.7 V across a body diode.", "R_VMS"),
-    _about("TMP-1", "Leaving the discharge state takes T_STS too. A family that gives none has CM1371's.", "T_STS"),
-    _about("TMP-2 TMP-4", "A temperature delay times the temperature alone: the current never restarts it.",
-           "T_STS"),
-    _about("TMP-3", "A charge-temperature fault latches whatever the current, and leaves charge on while the "
-           "pack discharges.", "T_STS"),
-    _about("TMP-4", "A discharge-temperature fault latches once its delay is over and the pack discharges. "
-           "Only the temperature releases it.", "T_STS"),
-    _about("TMP-6", "The limits lie at R_NTC / R_T = 1/3, 0.16, 3 and 9. The NTC is 100 kΩ, B = 3950, as a "
-           "Steinhart–Hart fit to a vendor's table.", "R_T"),
+    _about(
+        "VM-1",
+        "VM is pulled down while either FET is off. Where over-discharge pulls it up, any other fault's "
+        "pull-down wins.",
+        "R_VMS",
+    ),
+    _about(
+        "VM-1",
+        "With a recorded current, VM is the pack's voltage for a blocked load, -1 V for a blocked charger, "
+        "and 0.7 V across a body diode.",
+        "R_VMS",
+    ),
+    _about(
+        "TMP-1",
+        "Leaving the discharge state takes T_STS too. A family that gives none has CM1371's.",
+        "T_STS",
+    ),
+    _about(
+        "TMP-2 TMP-4",
+        "A temperature delay times the temperature alone: the current never restarts it.",
+        "T_STS",
+    ),
+    _about(
+        "TMP-3",
+        "A charge-temperature fault latches whatever the current, and leaves charge on while the pack "
+        "discharges.",
+        "T_STS",
+    ),
+    _about(
+        "TMP-4",
+        "A discharge-temperature fault latches once its delay is over and the pack discharges. Only the "
+        "temperature releases it.",
+        "T_STS",
+    ),
+    _about(
+        "TMP-6",
+        "The limits lie at R_NTC / R_T = 1/3, 0.16, 3 and 9. The NTC is 100 kΩ, B = 3950, as a "
+        "Steinhart–Hart fit to a vendor's table.",
+        "R_T",
+    ),
     _about("TMP-7", "CM1031's temperature faults release after 10 ms.", "T_HCP"),
-    _about("TMP-8", "An NTC is open above 10 MΩ, whatever the current, with the discharge-hot delays.", "open_ntc"),
+    _about(
+        "TMP-8",
+        "An NTC is open above 10 MΩ, whatever the current, with the discharge-hot delays.",
+        "open_ntc",
+    ),
     _about("TMP-10", "A hot die turns both FETs off.", "die_hot"),
-    _about("OW-2", "A test current, drawn between measurements, drains a loose pin until a cell reads below V_OW. "
-           "T_OW includes the draining. A cell that really is below V_OW counts as an open wire.", "open_wire"),
-    _about("OW-3", "While a wire stays cut, the fault holds. With balancing, the test current flows for longer "
-           "after the trip.", "open_wire"),
-    _about("OW-4", "An open wire's false readings may latch other cell faults, so T_OW and T_OWR are timed at "
-           "the status port.", "open_wire"),
+    _about(
+        "OW-2",
+        "A test current, drawn between measurements, drains a loose pin until a cell reads below V_OW. T_OW "
+        "includes the draining. A cell that really is below V_OW counts as an open wire.",
+        "open_wire",
+    ),
+    _about(
+        "OW-3",
+        "While a wire stays cut, the fault holds. With balancing, the test current flows for longer after "
+        "the trip.",
+        "open_wire",
+    ),
+    _about(
+        "OW-4",
+        "An open wire's false readings may latch other cell faults, so T_OW and T_OWR are timed at the "
+        "status port.",
+        "open_wire",
+    ),
     _about("BAL-2", "An open NTC stops balancing; overcharge does not.", "V_BAL"),
-    _about("BAL-3", "Neighbours never bleed together, and a selected cell is bled at least 35 % of the time.",
-           "V_BAL"),
-    _about("BAL-4", "The order is measure, odd, settle, measure, even, settle. Settled means within 1 mV.", "V_BAL"),
-    _about("OUT-2", "CM1053's COP sinks while charging is allowed, so that an unpowered chip blocks it.",
-           lambda part: part.outputs["charge"].on_level == "low"),
+    _about(
+        "BAL-3",
+        "Neighbours never bleed together, and a selected cell is bled at least 35 % of the time.",
+        "V_BAL",
+    ),
+    _about(
+        "BAL-4",
+        "The order is measure, odd, settle, measure, even, settle. Settled means within 1 mV.",
+        "V_BAL",
+    ),
+    _about(
+        "OUT-2",
+        "CM1053's COP sinks while charging is allowed, so that an unpowered chip blocks it.",
+        lambda part: part.outputs["charge"].on_level == "low",
+    ),
 ]
-# fmt: on
 
 NOT_VERIFIED = [
     "Nothing has run on a physical board or a real battery.",
