@@ -158,8 +158,14 @@ def _options(need: _Need, period: int, hz: float) -> list[tuple[float, Count]]:
         count = Count(value, ticks, period, clocks, need.analog_s, shortest=shortest, confirmed=confirmed)
         room = min(count.drift(hz))
         centred = error <= max((MEAN_ERROR - 0.02) * aim_s * hz, need.scan / 2)
-        if room >= CLOCK_TOLERANCE + GUARD and centred and (need.any_pulse or shortest >= least_pulse):
-            options.append((error / (aim_s * hz) - min(room, 0.25), count))
+        # A delay of a few clocks has little choice: as a last resort, its pulses count at the nominal clock.
+        lenient = confirmed and least_pulse > shortest >= least_pulse / (1 + CLOCK_TOLERANCE) - 1e-6
+        if (
+            room >= CLOCK_TOLERANCE + GUARD
+            and centred
+            and (need.any_pulse or lenient or shortest >= least_pulse)
+        ):
+            options.append((error / (aim_s * hz) - min(room, 0.25) + 10 * lenient, count))
     return options
 
 
@@ -284,9 +290,8 @@ def plan_timing(part: Part, *, baseline: bool = False) -> Plan:
                 raise _refusal(part, value)
     plans: list[tuple[tuple[float, float], Frame, int]] = []
     unmet: list[Value] = []
-    longest_s = max(
-        [2 * WATCHDOG_S * bool(part.oscillators), *(p.delay.setpoint / 2 for p in part.protections)]
-    )
+    clocked_s = [p.delay.setpoint / 2 for p in part.protections if not p.delay.capacitor]
+    longest_s = max([2 * WATCHDOG_S * bool(part.oscillators), *clocked_s])  # the slowest tick worth having
     for frame in _frames(part):
         most = max(1, math.ceil(math.log2(max(longest_s * part.clock_hz / frame.clocks, 8))))
         for slow_bits in range(most, max(most - 4, 0), -1):

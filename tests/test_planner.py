@@ -1,0 +1,75 @@
+"""From seconds to counts, and what the generator leaves out."""
+
+import re
+from pathlib import Path
+
+import pytest
+from cellguard.parts import InputError, load_part, part_names
+from cellguard.rtl import controller_ports, plan_timing
+from cellguard.rtl.export import controller_files
+
+ROOT = Path(__file__).parents[1]
+FAMILIES = ["CM1371-DAT", "CM1053-DS", "CM1031-GS", "CM12D3-CPB", "CM1143-BDS"]
+
+
+def logic(part):
+    return {name: re.sub(r"//.*", "", text).split() for name, text in controller_files(part).items()}
+
+
+@pytest.mark.requirement("GEN-6")
+@pytest.mark.parametrize(
+    "name", [name for name in part_names() if not name.endswith("T") or name in FAMILIES]
+)
+def test_every_part_has_ten_percent_of_clock_margin(name):
+    (slow, _), (fast, _) = plan_timing(load_part(name)).clock_margin()
+    assert min(slow, fast) >= 0.10
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("clock", ["30kHz", "32kHz", "50kHz", "100kHz", "1MHz"])
+def test_other_clocks_are_planned(name, clock):
+    part = load_part(name, [f"F_CLK={clock}"])
+    for count in plan_timing(part).counts:
+        earliest, latest = count.bounds_s(part.clock_hz)
+        assert (count.value.low or 0) <= earliest <= latest <= count.value.high
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "row"),
+    [
+        ("CM1371-DAT", ["F_CLK=4kHz"], "T_SHORT"),
+        ("CM1143-BDS", ["F_CLK=10kHz"], "T_SHORT"),
+        ("CM1371-DAT", ["T_OC=1s ± 5%"], "T_OC"),
+        ("CM1031-DS", ["C_VC=1uF"], "T_OW"),
+    ],
+)
+def test_an_unreachable_row_is_named(name, settings, row):
+    with pytest.raises(InputError, match=rf"{row} \(.*cannot be met"):
+        plan_timing(load_part(name, settings))
+
+
+@pytest.mark.requirement("EC-2")
+def test_the_capacitor_is_no_constant_in_the_rtl():
+    usual = logic(load_part("CM1371-DAT"))
+    for farads in ("0", "10n", "1u"):
+        assert logic(load_part("CM1371-DAT", [f"C_TEC={farads}"])) == usual
+
+
+def test_what_a_part_lacks_has_no_port_and_no_module():
+    part = load_part("CM12D3-CPB")
+    names = [*(port.name for port in controller_ports(part)), *controller_files(part)]
+    assert not [name for name in names if re.search("vini|vm_|tec_|bleed|balanc|current|test_mode", name)]
+    words = {word for text in logic(load_part("CM1371-DAT")).values() for word in text}
+    assert not [word for word in words if re.search(r"testing|counting|\bcharging|off_time", word)]
+
+
+def test_no_code_asks_for_a_part_by_name():
+    sources = [
+        path for folder in ("rtl", "analog_models", "cocotb_tests") for path in (ROOT / folder).rglob("*.py")
+    ]
+    assert len(sources) > 30
+    assert not [
+        path.name
+        for path in sources
+        if re.search(r"part\.name\s*(==|!=|\.startswith|in \()", path.read_text("utf-8"))
+    ]
