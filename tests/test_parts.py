@@ -61,7 +61,7 @@ def test_datasheet_rows(name, symbol, expected):
     assert window(load_part(name), symbol) == expected
 
 
-# Written out, so that the procedures, which follow the part's own rules, do not check the data against itself.
+# Written out: the procedures follow the part's own rules, so they cannot check them.
 @pytest.mark.requirement("OC-2", "OC-3", "OD-1", "OD-2", "OD-3", "EC-3", "CHA-2", "OW-1", "TMP-10")
 @pytest.mark.parametrize(
     ("name", "fault", "cuts", "rule"),
