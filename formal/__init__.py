@@ -1,7 +1,18 @@
-"""Unbounded proofs about the exported Verilog."""
+"""Unbounded proofs about the exported Verilog, and the campaign of single upsets."""
 
 from .netlist import prepared_netlist
 from .prover import list_properties, prove
 from .results import ProofReport, PropertyInfo, PropertyResult
+from .upset_bench import upset_campaign
+from .upset_results import UpsetReport
 
-__all__ = ["ProofReport", "PropertyInfo", "PropertyResult", "list_properties", "prepared_netlist", "prove"]
+__all__ = [
+    "ProofReport",
+    "PropertyInfo",
+    "PropertyResult",
+    "UpsetReport",
+    "list_properties",
+    "prepared_netlist",
+    "prove",
+    "upset_campaign",
+]

@@ -128,7 +128,7 @@ def fets(h: Harness, faults: Faults) -> Iterator[Property]:
             miss=start.miss,
         )
 
-    slowest = max(_clearing_clocks(fault) for fault in faults.values())
+    slowest = max(fault.clearing_clocks() for fault in faults.values())
     wait = ticks(h, 1, frame.clocks if frame.scans_cells else h.plan.start_period)
     waits = [wait, clocks(h, first_look + 1 if frame.scans_cells else 1)]
     bound = at_most(h, settling_clocks(h) + slowest + longest(waits))
@@ -144,13 +144,6 @@ def fets(h: Harness, faults: Faults) -> Iterator[Property]:
         any_state=True,
         rests_on=(*LEMMAS, *(f"GEN-7.{name}.upset_clears" for name in faults)),
     )
-
-
-def _clearing_clocks(fault: FaultProperties) -> int:
-    """With the oscillator of its release delay, if it has one, at this board's rate."""
-    release, part = fault.timing.release, fault.h.part
-    cycles_s = sum(release.ticks * o.period_s for o in part.oscillators if o.name == release.oscillator)
-    return longest(fault.clearing()) + round(cycles_s * part.clock_hz)
 
 
 def vm_resistors(h: Harness, faults: Faults) -> Iterator[Property]:

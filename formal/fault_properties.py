@@ -9,6 +9,7 @@ from ..parts.model import CLOCK_TOLERANCE, STALL_DEADLINE_S
 from ..rtl import Count
 from .circuit import Bit
 from .fault_conditions import Conditions, Rule, ScannedConditions, conditions, first_look_over
+from .front_end import cycle_clocks
 from .harness import Harness
 from .monitors import (
     FILTER_CLOCKS,
@@ -274,6 +275,15 @@ class FaultProperties:
             else []
         )
         return [*self.when.forgetting(), *off, self.release_wait]
+
+    def board_clocks(self, count: Count) -> int:
+        """The longest that a count takes, with its oscillator, if it has one, at the board's rate."""
+        return count.ticks * (
+            cycle_clocks(self.h.plan, count.oscillator) if count.oscillator else count.period
+        )
+
+    def clearing_clocks(self) -> int:
+        return longest(self.clearing()[:-1]) + self.board_clocks(self.timing.release)
 
     def _clears(self) -> Property:
         h, rule, release, waits = self.h, self.when.rules[0], self.timing.release, self.clearing()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..parts import Comparator, Protection
+from ..parts import Comparator, Oscillator, Protection
 from ..rtl import Plan
 from .circuit import Bit, Circuit, Word
 
@@ -30,6 +30,12 @@ def in_band(name: str, cell: int = 0) -> str:
     return f"{name}.in_band[{cell}]"
 
 
+def cycle_clocks(plan: Plan, name: str) -> int:
+    """One cycle of an oscillator on this board."""
+    period_s = next(o.period_s for o in plan.part.oscillators if o.name == name)
+    return max(round(period_s * plan.part.clock_hz), 2 * plan.oscillators[name].least_half_clocks)
+
+
 def assumptions(plan: Plan) -> list[str]:
     part = plan.part
     listed = [
@@ -54,7 +60,7 @@ def assumptions(plan: Plan) -> list[str]:
 class FrontEnd:
     """Free truths, and the pins that follow from them. Nothing is constrained, so nothing can conflict."""
 
-    def __init__(self, plan: Plan, circuit: Circuit) -> None:
+    def __init__(self, plan: Plan, circuit: Circuit, *, paced: bool = False) -> None:
         self._plan, self._circuit = plan, circuit
         part = plan.part
         self.truths: dict[str, Truth] = {}
@@ -64,7 +70,7 @@ class FrontEnd:
                 self._add_truth(comparator.name, width, len(comparator.levels) > 1)
         for p in part.on_node("ntc"):
             self._add_truth(p.name, 1, p.trip.unit == "°C")
-        self.oscillators = {o.name: self._oscillator(o.name) for o in part.oscillators}
+        self.oscillators = {o.name: self._oscillator(o, paced) for o in part.oscillators}
 
     def _add_truth(self, name: str, width: int, two_levels: bool) -> None:
         c = self._circuit
@@ -72,11 +78,17 @@ class FrontEnd:
         band = [c.input(in_band(name, cell)) if two_levels else c.low for cell in range(width)]
         self.truths[name] = Truth(trip, [a | b for a, b in zip(trip, band, strict=True)])
 
-    def _oscillator(self, name: str) -> Bit:
+    def _oscillator(self, oscillator: Oscillator, paced: bool) -> Bit:
         c = self._circuit
         pin = c.register()
-        steady = c.past(c.high) & ~(pin ^ c.past(pin))
-        c.drive(pin, pin ^ (steady & c.input(f"{name}.swings")))
+        swings = c.input(f"{oscillator.name}.swings") & c.past(c.high) & ~(pin ^ c.past(pin))
+        if paced:
+            half = cycle_clocks(self._plan, oscillator.name) // 2
+            age = [c.register() for _ in range(half.bit_length())]
+            swings &= c.at_least(age, half - 1)
+            for register, bit in zip(age, c.stepped(age, c.high), strict=True):
+                c.drive(register, bit & ~swings)
+        c.drive(pin, pin ^ swings)
         return pin
 
     def _compared(self, name: str, hysteresis: Bit) -> list[Bit]:

@@ -17,12 +17,13 @@ class Harness:
 
     Reset and a prescaler past the end of its frame are left to the lemmas, which use a `Bare` copy.
     Without a netlist the outputs are free inputs, which is enough to list the properties.
+    With `upsets`, an input inverts each flip-flop, and the oscillators run at the board's rate.
     """
 
-    def __init__(self, plan: Plan, netlist: Netlist | None) -> None:
+    def __init__(self, plan: Plan, netlist: Netlist | None, *, upsets: bool = False) -> None:
         self.plan, self.part, self.netlist = plan, plan.part, netlist
         self.circuit = c = Circuit()
-        self.front_end = FrontEnd(plan, c)
+        self.front_end = FrontEnd(plan, c, paced=upsets)
         self.first = ~c.past(c.high)
         self.pins: dict[str, Bit] = {f"{name}_osc": pin for name, pin in self.front_end.oscillators.items()}
         if "T_TEST" in self.part:
@@ -33,21 +34,25 @@ class Harness:
         self._instance: Instance | None = None
         self.prescaler = c.inputs_named("prescaler", 32)
         if netlist:
-            self._place(netlist)
+            self._place(netlist, upsets)
         self.time = TimeBase(plan, c, self.prescaler)
         if netlist:
             self._close_loops(netlist)
 
-    def _place(self, netlist: Netlist) -> None:
+    def _at_start(self, flop: FlipFlop) -> Bit:
+        return Bit(self.circuit, int(flop.reset_value != flop.register.startswith(SYNCHRONIZER)))
+
+    def _place(self, netlist: Netlist, upsets: bool) -> None:
         c, counter = self.circuit, prescaler_flops(netlist)
         start = {flop: c.input(f"start.{flop.name}") for flop in netlist.flip_flops}
         start |= zip(counter, time_base.made_legal(self.plan, c, [start[f] for f in counter]), strict=True)
         for flop in netlist.flip_flops:
-            if flop.register.startswith(SYNCHRONIZER):
-                self.stored[flop] = Bit(c, int(not flop.reset_value))
+            if flop.register.startswith(SYNCHRONIZER) and not upsets:
+                self.stored[flop] = self._at_start(flop)
                 continue
             self.registers[flop] = c.register()
-            value = ~self.registers[flop] if flop.reset_value else self.registers[flop]
+            value = self.registers[flop] ^ self._at_start(flop)
+            value ^= c.input(flip(flop)) if upsets else c.low
             free = self.first & c.input(ANY_STATE)
             if flop.register.partition(".")[0].endswith(("_fault", "_detector", "u_sleep_control")):
                 free |= c.input(ANY_FAULTS)
@@ -72,7 +77,7 @@ class Harness:
         skipped = time_base.skipping(self.plan, c, self.prescaler, [following[flop] for flop in counter])
         following |= zip(counter, skipped, strict=True)
         for flop, register in self.registers.items():
-            c.drive(register, ~following[flop] if flop.reset_value else following[flop])
+            c.drive(register, following[flop] ^ self._at_start(flop))
 
     def net(self, name: str) -> list[Bit]:
         """An output, or a net between the controller's blocks."""
@@ -104,6 +109,10 @@ class Harness:
         for flop, bit in self.stored.items():
             shown.setdefault(flop.register, []).append(bit)
         return shown
+
+
+def flip(flop: FlipFlop) -> str:
+    return f"flip.{flop.name}"
 
 
 def prescaler_flops(netlist: Netlist) -> list[FlipFlop]:

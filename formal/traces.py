@@ -17,7 +17,7 @@ _LONGEST_REPLAY = 20_000_000  # clocks
 _AFTER_FAILURE = 8  # clocks that a waveform goes on for
 
 
-def _stretches(simulator: Simulator, steps: Scenario) -> Iterator[int]:
+def stretches(simulator: Simulator, steps: Scenario) -> Iterator[int]:
     """Set the inputs of each stretch in turn, and give its length."""
     before: frozenset[str] = frozenset()
     for clocks, high in steps:
@@ -29,7 +29,7 @@ def _stretches(simulator: Simulator, steps: Scenario) -> Iterator[int]:
 
 def _reached(simulator: Simulator, steps: Scenario) -> list[bool]:
     simulator.restart()
-    results = [simulator.run(clocks) for clocks in _stretches(simulator, steps)]
+    results = [simulator.run(clocks) for clocks in stretches(simulator, steps)]
     return [any(lanes) for lanes in zip(*results, strict=True)]
 
 
@@ -44,7 +44,7 @@ def _times(h: Harness, prop: Property, steps: Scenario) -> list[int]:
     """The prescaler's value, in clocks, at each step of a hurried run."""
     simulator = Simulator(h.prescaler, h.ties(prop.pace, prop.any_state, prop.any_faults))
     width, times = len(h.time.position), []
-    for clocks in _stretches(simulator, steps):
+    for clocks in stretches(simulator, steps):
         value = sum((lanes & 1) << index for index, lanes in enumerate(simulator.run(clocks)))
         times.append((value >> width) * h.plan.frame.clocks + value % (1 << width))
     return times
@@ -122,7 +122,7 @@ def waveform(h: Harness, prop: Property, steps: Scenario, tied: Mapping[str, boo
             scope, _, leaf = f"protector.{name}".rpartition(".")
             columns.append((writer.register_var(scope, leaf, "wire", len(word)), end, end := end + len(word)))
         starts, now, last, before = [first for _, first, _ in columns], 0, None, np.full(end, 2, np.uint8)
-        for clocks in _stretches(simulator, (*steps, (_AFTER_FAILURE, steps[-1][1]))):
+        for clocks in stretches(simulator, (*steps, (_AFTER_FAILURE, steps[-1][1]))):
             for done in range(0, clocks, simulator.trace_clocks):
                 rows = simulator.trace(min(simulator.trace_clocks, clocks - done))
                 changed = np.logical_or.reduceat(rows != np.vstack([before, rows[:-1]]), starts, axis=1)
