@@ -24,6 +24,7 @@ class Block(wiring.Component):
         self.variant = variant  # tells this module from others of its class
         self.notes: list[str] = []
         self.port_notes: dict[str, str] = {}
+        self.left_out: set[str] = set()  # requirements that its class cites, but this part does not have
 
     @property
     def module_name(self) -> str:
@@ -32,7 +33,7 @@ class Block(wiring.Component):
     @property
     def requirements(self) -> list[str]:
         """The requirement IDs that this block's source cites."""
-        return _cited_in(type(self))
+        return [name for name in _cited_in(type(self)) if name not in self.left_out]
 
     if TYPE_CHECKING:  # the part decides which ports exist
 

@@ -24,6 +24,8 @@ class CellScan(Block):
             members |= {"ow_test": Out(1)} | ({"open_wire": In(1)} if part.balances else {})
         super().__init__(members)
         self.port_notes = {"cell_sample": "one clock for each cell", "look_done": "one clock, after the last"}
+        self.left_out = set() if "open_wire" in part else {"OW-2", "OW-3"}
+        self.left_out |= set() if part.balances else {"BAL-4", "OW-3"}
         self.notes.append(f"Of {frame.slots} slots, 0 to {part.cells - 1} measure.")
         if part.balances:
             self.notes.append(f"Slots {part.cells + 1} to {frame.drive_end_slot - 1} bleed.")

@@ -33,6 +33,7 @@ class Timer(Block):
     def __init__(self, ticks: int, *, variant: str) -> None:
         super().__init__({"run": In(1), "tick": In(1), "done": Out(1)}, variant=variant)
         self._ticks = ticks
+        self.notes.append(f"Done at tick {ticks}.")
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -83,6 +84,11 @@ class FaultLatch(Block):
         super().__init__({name: In(1) for name in inputs} | outputs, variant=variant)
         self.port_notes = {name: note for name, note in inputs.items() if note}
         self._trip_ticks, self._release_ticks = trip_ticks, release_ticks
+        self.notes.append(
+            f"Trips at tick {trip_ticks} and releases at tick {release_ticks}. `last` looks only at the one "
+            "bits of the final count, so no value can wrap past it (GEN-7)."
+        )
+        self.left_out = set() if up_down else {"OPT-1"}
         self._presets, self._waits, self._up_down = presets, waits, up_down
 
     def elaborate(self, platform: object) -> Module:

@@ -53,6 +53,11 @@ class Fault(TimedBlock):
         counts = (timing.trip, timing.release, timing.off_time)
         super().__init__(plan, counts, [*(c.name for c in comparators), *inputs], members)
         self.port_notes[protection.name] = "the fault is latched"
+        self.port_notes |= {
+            f"{protection.name}_needs_{name}": "a delay is being timed" for name in timing.oscillators
+        }
+        if self._hysteresis:
+            self.port_notes[self._hysteresis] = "compare with the release level"
         self.notes += [f"Cuts {' and '.join(protection.cuts)}.", f"Released when: {protection.rule}."]
 
     @property
@@ -153,6 +158,9 @@ class DirectFault(Fault):
         inputs = {"cell": ["ready"], "vm": ["sensing"]}.get(protection.node, [])
         inputs += [f"{protection.comparator.name}_sample"] * plan.faults[protection.name].trip.confirmed
         super().__init__(plan, protection, inputs)
+        self.left_out = {
+            name for node, name in (("vm", "EC-5"), ("cell", "GEN-4")) if node != protection.node
+        }
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -26,6 +26,14 @@ class FetControl(Block):
         outputs = [*FETS, *["ready"] * bool(part.on_node("cell")), *["sensing"] * self._senses_at_vm]
         outputs += ["vm_pull_down"] * ("R_VMS" in part) + ["vm_pull_up"] * ("R_VMD" in part)
         super().__init__({name: In(1) for name in inputs} | {name: Out(1) for name in outputs})
+        excused = {p.node for p in part.protections if p.excused_by}
+        has = {
+            "EC-5": self._senses_at_vm,
+            "TMP-3": "ntc" in excused,
+            "OPT-2": "cell" in excused,
+            "VM-1": "R_VMS" in part,
+        }
+        self.left_out = {name for name, present in has.items() if not present}
 
     def _blocked(self, fet: str) -> Value:
         blocks = []

@@ -39,6 +39,7 @@ class Protector(Block):
             "clk": format_quantity(part.clock_hz, "Hz", 6),
             "rst_n": "asynchronous, active low",
         }
+        self.left_out = set() if part.on_node("ntc") else {"TMP-6"}
         self.port_notes |= {port.name: port.meaning for port in ports}
 
     def _blocks(self) -> dict[str, Block]:
