@@ -27,32 +27,35 @@ class Answer:
     inputs: Scenario = ()  # if reached: how
 
 
-def _ask(net: Bit, script: str, seconds: int) -> tuple[list[tuple[int, int]], str]:
-    """The status and depth after each `print_status`, and the counterexample if the script wrote one."""
-    circuit = net.circuit
-    if not circuit.registers:  # ABC's sequential engines refuse a circuit with none
-        circuit.register()
+def _ask(net: Bit, script: str, seconds: int) -> tuple[str, str]:
+    """ABC's log, and the counterexample if the script wrote one."""
+    if not abc().is_file():
+        raise ToolError(f"{abc()} is missing: install pyosys again")
+    if not net.circuit.registers:  # ABC's sequential engines refuse a circuit with none
+        net.circuit.register()
     with TemporaryDirectory(prefix="cellguard-") as scratch:
-        Path(scratch, "model.aig").write_bytes(circuit.aiger(net))
-        argv = [abc(), "-s", "-q", f"read model.aig; {script}"]
-        if not abc().is_file():
-            raise ToolError(f"{abc()} is missing: install pyosys again")
-        log = ""
+        Path(scratch, "model.aig").write_bytes(net.circuit.aiger(net))
+        argv, log, trace = [abc(), "-s", "-q", f"read model.aig; {script}"], "", Path(scratch, "trace")
         with suppress(ToolError):  # an engine that overruns its own limit has decided nothing
             log = run(argv, cwd=scratch, timeout=2 * seconds + 10, check=False, name="ABC").stdout
-        trace = Path(scratch, "trace")
-        return [
-            (int(a), int(b)) for a, b in _STATUS.findall(log)
-        ], trace.read_text() if trace.exists() else ""
+        return log, trace.read_text() if trace.exists() else ""
 
 
-def by_induction(net: Bit, depth: int, seconds: int) -> Answer:
-    """Low for the first `depth` clocks, and low again after any `depth` clocks in which it was."""
-    statuses, _ = _ask(net, f"ind -F {depth} -T {seconds}; print_status", seconds)
-    if [status for status, _ in statuses] == [1]:
-        statuses, _ = _ask(net, f"bmc3 -F {depth + 1} -T {seconds}; print_status", seconds)
-        if any(status == 1 or (status == -1 and last >= depth) for status, last in statuses):
-            return Answer("never", "induction")
+def _statuses(log: str) -> list[tuple[int, int]]:
+    """After each `print_status`: 1 for proved, 0 for reached or -1 for undecided, and the last clock tried."""
+    return [(int(status), int(clock)) for status, clock in _STATUS.findall(log)]
+
+
+def by_induction(net: Bit, most: int, seconds: int) -> Answer:
+    """For some k up to `most`: low for the first k clocks, and low after any k clocks in which it was."""
+    log, _ = _ask(net, f"ind -v -F {most} -T {seconds}; print_status", seconds)
+    if [status for status, _ in _statuses(log)] == [1]:
+        # The start costs far more than the step, so it is checked for the least k that will do.
+        k = int(found[1]) if (found := re.search(r"Completed (\d+) iterations", log)) else most
+        script = f"bmc3 -F {k + 1} -T {seconds}; print_status; ind -F {k} -T {seconds}; print_status"
+        match _statuses(_ask(net, script, seconds)[0]):
+            case [(start, last), (1, _)] if start == 1 or (start == -1 and last >= k):
+                return Answer("never", "induction")
     return Answer("undecided")
 
 
@@ -71,8 +74,8 @@ def by_search(net: Bit, seconds: int, *, bdds: bool = True) -> Answer:
     clocks = 0
     for engine in engines if bdds else ["PDR"]:
         script = _ENGINES[engine].format(seconds=seconds) + "; print_status; write_cex -a trace"
-        statuses, trace = _ask(net, script, seconds)
-        for status, depth in statuses:
+        log, trace = _ask(net, script, seconds)
+        for status, depth in _statuses(log):
             if status == 1:
                 return Answer("never", engine)
             if status == 0:
