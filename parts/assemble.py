@@ -228,8 +228,8 @@ class _Assembler:
             get("R_VMS")
             if "overdischarge" in document:
                 self.values.first(("R_VMD",))
-        if "open_wire" in document:  # OW-2: by default, draining a cell takes a third of the delay
-            get("I_OW", default=f"{3 * 3.3 * get('C_VC').setpoint / get('T_OW').setpoint:.2g} A (assumed)")
+        if "open_wire" in document:  # OW-2: by default, draining a cell takes an eighth of the delay
+            get("I_OW", default=f"{8 * 3.3 * get('C_VC').setpoint / get('T_OW').setpoint:.2g} A (assumed)")
         for section in ("zero_volt_charge", "test_mode"):
             for symbol in SECTIONS[section] if section in document else ():
                 get(symbol)

@@ -35,6 +35,9 @@ class Need:
     may_confirm: bool = False  # see Count.confirmed
     gated: bool = False  # EC-5: after a FET turns on, a count of single clocks may start one early
     only_period: int = 0
+    off_centre: float = (
+        MEAN_ERROR - 0.02
+    )  # how far the mean may be from the aim; the rest is for measuring it
 
 
 class UnmetError(Exception):
@@ -70,6 +73,10 @@ def fault_needs(part: Part, frame: Frame, p: Protection) -> tuple[Need, Need]:
         trip = replace(
             trip, pulse=trip.early, scan=2 * gap, late=2 * gap, mean=2 * gap - look, analog_s=(low, high)
         )
+        if part.balances:  # bleeding the neighbour that reads high empties its reading sooner
+            trip = replace(trip, analog_s=(0.0, high), off_centre=MEAN_ERROR / 2)
+        if p.delay.typ is None:
+            trip = replace(trip, off_centre=COARSEST_TICK)
         recharge_s = COMPARATOR_DELAY_S + 0.15 * part["R_VC"] * part["C_VC"]
         # A wire that touches for an instant recharges its pin, so no filter can tell how long it was back.
         release = replace(release, analog_s=(0.0, recharge_s), any_pulse=True)
@@ -122,7 +129,7 @@ def _options(need: Need, period: int, hz: float) -> list[tuple[float, Count]]:
         clocks = (span + need.early, span + period + need.late)
         count = Count(value, ticks, period, clocks, need.analog_s, shortest=shortest, confirmed=confirmed)
         room = min(count.drift(hz))
-        centred = error <= max((MEAN_ERROR - 0.02) * aim_s * hz, need.scan / 2)
+        centred = error <= max(need.off_centre * aim_s * hz, need.scan / 2)
         # A delay of a few clocks has little choice: as a last resort, its pulses count at the nominal clock.
         lenient = confirmed and least_pulse > shortest >= least_pulse / (1 + CLOCK_TOLERANCE) - 1e-6
         if (
