@@ -22,6 +22,7 @@ _ON, _OFF, _OTHER, _LIMIT = "#b7dfb9", "#d1495b", "#6c9bd2", "#8c2f39"
 _NAMED_SPANS = 12  # in one lane
 
 Span = tuple[float, float, tuple[str, ...]]
+Panel = tuple[str, tuple[str, ...], dict[str, Floats]]  # label, the nodes whose limits it shows, lines
 
 
 def decimated(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -52,16 +53,15 @@ def _joined(spans: Sequence[Span], gap_s: float) -> list[Span]:
     return joined
 
 
-def _traces(part: Part, pins: Stimulus) -> list[tuple[str, tuple[str, ...], dict[str, Floats]]]:
-    """For each panel: its label, the nodes whose limits it shows, and its lines."""
+def _panels(pins: Stimulus) -> list[Panel]:
     cells = {f"cell {n}": volts for n, volts in enumerate(pins.cells_v.T, 1)}
     alike = all(np.array_equal(volts, pins.cells_v[:, 0]) for volts in cells.values())
-    panels = [("cells (V)", ("cell",), {"": cells["cell 1"]} if alike else cells)]
+    panels: list[Panel] = [("cells (V)", ("cell",), {"": cells["cell 1"]} if alike else cells)]
     if pins.current_a is not None:
         panels.append(("current (A)\n+ charges", ("vini", "vm"), {"": pins.current_a}))
-    for name, volts in (("vini", pins.vini_v), ("vm", pins.vm_v)) if pins.current_a is None else ():
-        if volts.any():
-            panels.append((f"{name.upper()} (V)", (name,), {"": volts}))
+    for name, volts in (("vini", pins.vini_v), ("vm", pins.vm_v)):
+        if volts.any() and (pins.current_a is None or name == "vm"):  # a scenario has a current and VM
+            panels.append((f"{name.upper()} (V)", (name,) if pins.current_a is None else (), {"": volts}))
     if pins.has_temperature:
         hottest, coldest = (np.where(c < -273, np.nan, c) for c in temperatures_c(pins))  # an open NTC
         one = np.array_equal(hottest, coldest, equal_nan=True)
@@ -102,7 +102,7 @@ def _draw_limits(axes: Any, part: Part, pins: Stimulus, nodes: Sequence[str], tr
     wanted = np.array([(value - low) / (high - low) for value, _, _ in near]) - steps
     places = (np.maximum.accumulate(wanted) + np.minimum.accumulate(wanted[::-1])[::-1]) / 2 + steps
     for (value, name, _), place in zip(near, places, strict=True):
-        text = f"{name} {value:.4g}".replace("-", "−")
+        text = f"{name} {round(value, 1 if 'ntc' in nodes else 4):.4g}".replace("-", "−")
         axes.text(1.008, place, text, transform=axes.transAxes, va="center", size=7, color=_LIMIT)
 
 
@@ -150,13 +150,13 @@ def plot_run(part: Part, result: RunResult, path: Path) -> None:
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch
 
-    panels = _traces(part, pins) if pins is not None else []
+    panels = _panels(pins) if pins is not None else []
     others = {event.signal for event in result.events} - set(FETS)
     lanes = [*FETS, *sorted(others, key=lambda name: (name != "sleep", name[:2], len(name), name))]
     heights = [*(1.3 if index else 2.1 for index in range(len(panels))), 0.36 * len(lanes) + 0.2]
     figure = Figure(figsize=(10, sum(heights) + 1.1), dpi=110)
     inch = 1 / figure.get_figheight()
-    layout = {"left": 0.09, "right": 0.84, "top": 1 - 0.55 * inch, "bottom": 0.5 * inch, "hspace": 0.1}
+    layout = {"left": 0.09, "right": 0.82, "top": 1 - 0.55 * inch, "bottom": 0.5 * inch, "hspace": 0.1}
     grid = figure.subplots(
         len(heights), sharex=True, squeeze=False, height_ratios=heights, gridspec_kw=layout
     )
@@ -199,7 +199,7 @@ def plot_run(part: Part, result: RunResult, path: Path) -> None:
     _draw_lanes(lowest, result, lanes, unit_s)
     keys = [Patch(color=_ON, label="FET on"), Patch(color=_OFF, label="FET off")]
     figure.legend(
-        handles=keys, loc="lower right", bbox_to_anchor=(0.84, 0), ncols=2, fontsize=7, frameon=False
+        handles=keys, loc="lower right", bbox_to_anchor=(0.82, 0), ncols=2, fontsize=7, frameon=False
     )
     lowest.set_xlim(0, result.duration_s / unit_s)
     lowest.set_xlabel(f"time ({unit})", size=9)

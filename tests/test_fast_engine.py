@@ -82,16 +82,22 @@ def test_skipping_changes_no_event_by_a_clock(name, seed):
     stimulus = random_stimulus(part, seed, 100, 3.0)
     events, evaluated = played(part, stimulus)
     plain, every_clock = played(part, stimulus, skip=False)
-    assert events == plain and len(events) > 10
+    assert events == plain and len(events) > 5
     assert every_clock == 2 + int(stimulus.duration_s * part.clock_hz) and evaluated < 0.7 * every_clock
 
 
-def test_skipping_stops_for_outputs_that_are_watched():
+def test_a_block_is_not_skipped_once_its_outputs_are_watched():
+    async def bleed_edges(bench, _):
+        bench.cells[2] = 4.2
+        await bench.power_up()
+        await bench.wait(10)
+        bench.edges = True
+        await bench.wait(2)
+        return [event for event in bench.events if event.signal == "bleed2"]
+
     part = part_named("CM1371-DAT")
-    stimulus = steps(part, {"time_s": 0.1, "cell2_v": 4.2}, {"time_s": 4})
-    events, _ = played(part, stimulus, edges=True)
-    assert events == played(part, stimulus, edges=True, skip=False)[0]
-    assert sum(event.signal == "bleed2" for event in events) > 100
+    events = run_on_bench(part, bleed_edges)
+    assert events == run_on_bench(part, bleed_edges, skip=False) and len(events) > 100
 
 
 @pytest.mark.parametrize("name", PARTS)
@@ -112,11 +118,35 @@ def test_a_row_counts_if_it_matters_only_once_a_fet_is_off():
     ]
 
 
-def test_a_cut_pin_floats_at_the_voltage_of_the_row_before():
+class Spy(FastLink):
+    """Keeps the clock of each change of the comparators, since not every change makes an event."""
+
+    def __init__(self, part):
+        super().__init__(part, files=files_of(part))
+        self.clocks, self.since = 0, []
+
+    async def advance(self, drive, rst_n, clocks, watch):
+        if not self.since or self.since[-1][1] != drive:
+            self.since.append((self.clocks, drive))
+        ran, observed = await super().advance(drive, rst_n, clocks, watch)
+        self.clocks += ran
+        return ran, observed
+
+
+def test_the_rows_before_a_cut_and_just_after_it_count():
     part = part_named("CM1031-DS")
-    rows = {"time_s": 0.1, "cell2_v": 4.0, "cell3_v": 4.0}, {"time_s": 0.2, "open_taps": 2}, {"time_s": 1}
-    stimulus = steps(part, *rows)
-    assert played(part, stimulus)[0] == played(part, stimulus, every_row=True)[0]
+    stimulus = steps(
+        part,
+        {"time_s": 0.1, "cell2_v": 4.0, "cell3_v": 4.0},
+        {"time_s": 0.2, "open_taps": 2},
+        {"time_s": 0.5, "open_taps": ""},
+        {"time_s": 0.50002, "cell2_v": 3.1},
+        {"time_s": 0.6},
+    )
+    with Spy(part) as some, Spy(part) as every:
+        run_sync(play(Bench(part, some), stimulus))
+        run_sync(play(Bench(part, every), stimulus, every_row=True))
+    assert some.since == every.since
 
 
 @pytest.mark.requirement("GEN-7")

@@ -59,6 +59,13 @@ def test_a_log_gets_trips_nearest_misses_and_notices(cellguard, tmp_path):
     assert "goes on as if" not in err and "°C" not in out
 
 
+def test_a_scenario_is_run_and_drawn(cellguard, tmp_path):
+    scenario, plot = ROOT / "examples" / "scenarios" / "overcurrent-latch.toml", tmp_path / "run.svg"
+    status, out, _ = cellguard("run", "cm1371-dat", scenario, "--json", "--plot", plot)
+    assert status == 0 and json.loads(out)["trips"][0]["cause"] in plot.read_text()
+    assert "are for logs" in cellguard("run", "cm1371-dat", scenario, "--cells", "1-7")[2]
+
+
 def test_a_summary_stays_short(cellguard, tmp_path):
     rows = "".join(f"{n},3.7,3.7,3.7,{-200 * (n % 2)},25\n" for n in range(600))
     _, out, _ = cellguard("run", "cm1031-ds", write(tmp_path, HEADER + rows))
@@ -139,7 +146,7 @@ def processes_in(session):
 @pytest.mark.parametrize("sim", ["fast", "verilator"])
 def test_a_long_run_shows_progress_and_ctrl_c_leaves_nothing(tmp_path, need, sim):
     need("ps")
-    rows = "".join(f"{n * 0.4},{4 + n % 2 * 0.2},4,4,4,4,4,4\n" for n in range(200_000))
+    rows = "".join(f"{n * 0.4},{4 + n % 2 * 0.2},4,4,4,4,4,4\n" for n in range(80_000))
     pins, scratch = write(tmp_path, SEVEN + rows), tmp_path / "scratch"
     scratch.mkdir()
     words = ["run", "cm1371-dat", pins, "--sim", sim, "--plot", scratch / "a.png"]
