@@ -151,7 +151,8 @@ class _Checker:
         self.follow("sleep", falls_asleep, lambda *_: wakes)
         for _, end_s in self.on("sleep").within(0, self.end_s):
             if end_s < self.end_s:
-                self.bins.append(("state", "woken by " + ("a charger" if end_s in empty.sure else "release")))
+                cause = "a charger" if end_s + _TOLERANCE_S in empty.sure else "release"
+                self.bins.append(("state", f"woken by {cause}"))
 
     def balancing(self) -> None:
         """BAL-1 and BAL-2. No time is stated for stopping, so it is given the longest T_BAL."""

@@ -63,6 +63,9 @@ class FaultModel:
         }
         latencies_s = (timing.latency_s(q.comparator, trip=False) for rule in rules for q in rule.questions)
         self.release_latency_s = max(latencies_s, default=timing.pipeline_s)
+        if len({q.level for rule in rules for q in rule.questions if q.comparator == fault.comparator}) > 1:
+            # OC-3: VM chooses the level of the one comparator, so its news passes through twice.
+            self.release_latency_s += timing.pipeline_s
 
     def _up_down(self, condition: Signal) -> Signal:
         delay, (low_s, high_s) = self.fault.delay, self.trip_window

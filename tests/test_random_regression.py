@@ -1,0 +1,138 @@
+"""The RTL against the reference model on random stimuli, and that the comparison can fail."""
+
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+from cellguard.parts import load_part
+from cellguard.replay import random_regression
+from cellguard.replay.engine import run_on_bench
+from cellguard.replay.player import play
+from cellguard.replay.random_goals import Goals
+from cellguard.replay.random_regression import MOST_RUNS, main, run_regression, save_mismatch
+from cellguard.replay.random_run import Outcome, Plan, regress
+
+FAMILIES = ["CM1371-DAT", "CM1053-DS", "CM1031-DS", "CM12D3-CPB", "CM1143-BDS"]
+OPTION_PARTS = sorted((Path(__file__).parents[1] / "examples" / "parts").glob("*.toml"))
+SEED = 1
+
+
+def changed(base, section, **keys):
+    return load_part({"format": 1, "base": base, section: keys})
+
+
+@pytest.mark.requirement("GEN-1", "GEN-2", "GEN-3")
+@pytest.mark.parametrize("name", FAMILIES)
+def test_quick_slice(name):
+    print("seed", SEED)
+    outcome = run_regression(load_part(name), Plan(SEED, runs=3, shrink_s=0))
+    assert outcome.mismatch is None
+    assert len(outcome.empty) < len(outcome.hits) / 2
+
+
+@pytest.mark.campaign
+@pytest.mark.requirement("GEN-1", "GEN-2", "GEN-3", "GEN-4", "SLP-1", "SLP-2", "TMP-3", "TMP-4", "OW-3")
+@pytest.mark.parametrize("source", [*FAMILIES, *OPTION_PARTS], ids=lambda source: Path(source).stem)
+def test_full_coverage(source):
+    assert main([str(source), "--seed", str(SEED), "--until-covered"]) == 0
+
+
+def test_pairs_that_cannot_coincide():
+    seven, one = Goals(load_part("CM1371-DAT")), Goals(load_part("CM1143-BDS"))
+    assert not seven.excluded
+    assert sum(goal[0] == "pair" for goal in seven.bins) == 13 * 12 // 2
+    assert {goal[1:] for goal in one.excluded} == {
+        ("overcharge", "overdischarge"),
+        ("overcurrent1", "short_circuit"),
+        ("overcurrent1", "charge_overcurrent"),
+        ("short_circuit", "charge_overcurrent"),
+    }
+    until_charged = Goals(changed("CM1143-BDS", "overdischarge", release=["clear and charger"]))
+    assert ("pair", "overcharge", "overdischarge") in until_charged.bins
+
+
+def rejected(built, expected, signal):
+    print("seed", SEED)
+    plan = Plan(SEED, runs=100, shrink_s=0, expected=expected)
+    outcome = run_regression(built, plan)
+    print("stimuli", outcome.runs, outcome.mismatch)
+    assert outcome.mismatch and outcome.mismatch.signal in signal.split()
+
+
+@pytest.mark.parametrize(
+    ("section", "keys", "signal"),
+    [
+        ("overcharge", {"T_OC": "500 ms"}, "overcharge"),
+        ("overdischarge", {"V_ODR": "2.998 V"}, "overdischarge"),
+        ("overcharge", {"release": ["recovered"]}, "overcharge"),
+        ("overcharge", {"release": ["clear"]}, "overcharge"),
+        ("overcurrent", {"cuts": ["charge", "discharge"]}, "charge"),
+    ],
+)
+def test_a_different_specification_is_not_met(section, keys, signal):
+    """One build of the RTL, judged by parts that it is not."""
+    rejected(load_part("CM1143-BDS"), changed("CM1143-BDS", section, **keys), signal)
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize(
+    ("section", "keys", "signal"),
+    [
+        ("overcharge", {"T_OC": "500 ms"}, "overcharge"),
+        ("overcharge", {"V_OC": "4.252 V"}, "overcharge"),
+        ("overdischarge", {"release": ["recovered", "clear and charger"]}, "overdischarge"),
+        ("overcurrent", {"release": ["no_load"]}, "overcurrent1 overcurrent2 short_circuit"),
+        ("overcurrent", {"counting": "up_down"}, "overcurrent1 overcurrent2"),
+        ("discharge_state", {"T_STS": "9 ms"}, "charge discharge_hot discharge_cold"),
+        ("sleep", {"T_SLP": "16 s"}, "sleep"),
+    ],
+)
+def test_a_different_controller_is_rejected(section, keys, signal):
+    rejected(changed("CM1371-DAT", section, **keys), load_part("CM1371-DAT"), signal)
+
+
+async def regress_and_keep_events(bench, plan):
+    outcome = await regress(bench, plan)
+    return outcome, await play(bench, outcome.stimulus)
+
+
+def test_the_printed_command_repeats_a_mismatch(tmp_path, cellguard):
+    built = changed("CM1031-DS", "overcharge", V_OC="4.26 V")
+    plan = Plan(SEED, runs=100, shrink_s=60, expected=load_part("CM1031-DS"))
+    outcome, events = run_on_bench(built, regress_and_keep_events, plan, sim="verilator")
+    assert outcome.mismatch.signal == "overcharge"
+    command = save_mismatch(built, outcome.stimulus, tmp_path / "a b", "verilator")
+    status, output, _ = cellguard(*command[1:], "--json")
+    assert status == 0
+    assert events and json.loads(output)["events"] == [event.to_json() for event in events]
+
+
+def test_a_mismatch_is_saved_and_fails_the_command(tmp_path, capsys, monkeypatch):
+    def other_plan(seed, runs, most_runs):
+        return Plan(seed, runs, most_runs, expected=changed("CM1143-BDS", "overcharge", T_OC="500 ms"))
+
+    other_plan.runs = Plan.runs
+    monkeypatch.setattr(random_regression, "Plan", other_plan)
+    assert main(["cm1143-bds", "--seed", "7", "--out", str(tmp_path)]) == 1
+    output = capsys.readouterr().out
+    (saved,) = tmp_path.iterdir()
+    assert "seed 7" in output and "MISMATCH" in output
+    assert shlex.join(["cellguard", "run", "CM1143-BDS", str(saved)]) in output
+    assert len(saved.read_text().splitlines()) <= 6
+
+
+def test_an_empty_bin_fails_only_when_coverage_is_asked_for(capsys, monkeypatch):
+    outcome = Outcome(MOST_RUNS, hits={("trip", "overcharge"): 2, ("trip", "die_hot"): 0})
+    monkeypatch.setattr(random_regression, "run_regression", lambda *_: outcome)
+    assert (main(["CM1143-BDS"]), main(["CM1143-BDS", "--until-covered"])) == (0, 1)
+    output = capsys.readouterr().out
+    assert "coverage 50 %" in output and "EMPTY trip die_hot" in output
+
+
+@pytest.mark.parametrize(
+    "words", [["CM9"], ["CM1143-BDS", "--runs", "0"], ["CM1143-BDS", "--set", "V_OC=1s"]]
+)
+def test_bad_input(words, capsys):
+    assert main(words) == 2
+    assert capsys.readouterr().err.startswith("cellguard: ")

@@ -1,0 +1,196 @@
+"""The reference model on hand-made traces, right and wrong. No simulator runs here."""
+
+import math
+
+import pytest
+from cellguard.parts import InputError, load_part
+from cellguard.replay.reference import Change, check
+from cellguard.replay.reference_spans import Spans
+from cellguard.replay.stimulus import Stimulus
+
+SCAN_S = 0.009
+START = "0.02 +charge +discharge"
+OFF = "-charge -discharge"
+
+
+def variant(base="CM1371-DAT", **sections):
+    return load_part({"format": 1, "base": base, **sections})
+
+
+SEVEN, ONE = variant(balancing={"enabled": False}), load_part("CM1143-BDS")
+
+
+def judge(rows, trace, part=SEVEN):
+    """`rows` maps times to changes of the pins; `trace` reads "1.5 +overcharge -charge, 2 …"."""
+    first = {f"cell{n + 1}_v": 3.5 for n in range(part.cells)}
+    table = [{"time_s": time_s, **pins} for time_s, pins in sorted(({0: {}} | rows).items())]
+    stimulus = Stimulus.from_rows([first | table[0], *table[1:]], part.cells)
+    steps = [step.split() for step in trace.split(",") if step.strip()]
+    changes = [Change(float(time_s), word[1:], word[0] == "+") for time_s, *words in steps for word in words]
+    return check(part, stimulus, changes, SCAN_S)
+
+
+def blamed(rows, trace, part=SEVEN):
+    return next((m.signal for m in judge(rows, f"{START}, {trace}", part).mismatches), None)
+
+
+def overcharge(trip_s, release_s=None):
+    return f"{trip_s} +overcharge -charge" + (f", {release_s} -overcharge +charge" if release_s else "")
+
+
+def test_spans():
+    spans = Spans([(3, 4), (1, 2), (1.5, 2.5), (5, 5)])
+    assert [*spans] == [(1, 2.5), (3, 4)]
+    assert [*~spans] == [(0, 1), (2.5, 3), (4, math.inf)]
+    assert [*spans & Spans([(2, 3.5)])] == [(2, 2.5), (3, 3.5)]
+    assert [*spans.bridged(0.5)] == [(1, 4)]
+    assert [*spans.bridged(0.25)] == [*spans]
+    assert [time in spans for time in (0.9, 1, 2.7, 4)] == [False, True, False, True]
+
+
+@pytest.mark.parametrize(("trip_s", "right"), [(1.69, False), (1.71, True), (2.29, True), (2.31, False)])
+def test_trip_window(trip_s, right):
+    assert blamed({1: {"cell3_v": 4.251}, 3: {}}, overcharge(trip_s)) == (None if right else "overcharge")
+
+
+def test_a_missing_trip_is_dated_at_its_deadline():
+    (mismatch,) = judge({1: {"cell3_v": 4.251}, 3: {}}, START).mismatches
+    assert str(mismatch) == "at 2.300000 s overcharge must rise by now, and does not"
+    assert not judge({1: {"cell3_v": 4.251}, 2.29: {}}, START).mismatches
+
+
+def test_no_trip_short_of_the_level():
+    rows = {1: {"cell3_v": 4.2498}, 3: {}}
+    assert (blamed(rows, ""), blamed(rows, overcharge(2))) == (None, "overcharge")
+
+
+@pytest.mark.parametrize(("break_s", "may_run_on"), [(0.03, True), (0.04, False)])
+def test_a_break_restarts_unless_too_short_to_see(break_s, may_run_on):
+    rows = {1: {"cell3_v": 4.3}, 1.6: {"cell3_v": 4}, 1.6 + break_s: {"cell3_v": 4.3}, 4: {}}
+    assert blamed(rows, overcharge(2.65)) is None
+    assert (blamed(rows, overcharge(2)) is None) == may_run_on
+
+
+def test_a_handover_must_not_restart():
+    rows = {1: {"cell5_v": 4.3}, 1.6: {"cell5_v": 4, "cell2_v": 4.3}, 4: {}}
+    assert (blamed(rows, overcharge(2)), blamed(rows, overcharge(2.6))) == (None, "overcharge")
+
+
+@pytest.mark.parametrize(
+    ("pins", "path"),
+    [
+        ({"cell1_v": 4.1}, "recovered"),
+        ({"cell1_v": 4.2, "vm_v": 0.2}, "clear and load"),
+        ({"cell1_v": 4.2}, None),
+    ],
+)
+def test_release_paths(pins, path):
+    rows = {1: {"cell1_v": 4.3}, 3: pins, 4: {}}
+    right = {at_s for at_s in (None, 3.12, 3.13, 3.38, 3.39) if not blamed(rows, overcharge(2, at_s))}
+    assert right == ({3.13, 3.38} if path else {None})
+    bins = judge(rows, f"{START}, {overcharge(2, 3.25)}").bins
+    assert [b[2] for b in bins if b[0] == "release"] == ([path] if path else [])
+
+
+def test_a_capacitor_delay_is_within_a_tenth():
+    rows = {1: {"vini_v": 0.06}, 3: {}}
+    right = [t for t in (1.88, 1.92, 2.08, 2.12) if not blamed(rows, f"{t} +overcurrent1 -discharge")]
+    assert right == [1.92, 2.08]
+
+
+def test_fets_follow_the_status():
+    rows = {1: {"cell3_v": 2.6}, 3: {}}
+    assert blamed(rows, "2 +overdischarge -discharge") is None
+    assert blamed(rows, "2 +overdischarge") == "discharge"
+    assert blamed(rows, f"2 +overdischarge {OFF}") == "charge"
+
+
+def test_power_up():
+    def wrong(rows, trace):
+        return [m.signal for m in judge(rows | {1: {}}, trace).mismatches]
+
+    assert wrong({}, "0.049 +charge +discharge") == []
+    assert wrong({}, "0.049 +charge, 0.051 +discharge") == ["discharge"]
+    empty = {0: {"cell2_v": 2.6}}
+    assert wrong(empty, "0.02 +overdischarge +charge") == []
+    assert wrong(empty, f"{START}, 0.9 +overdischarge -discharge") == ["overdischarge"]
+    assert "overdischarge" in wrong({0: {"cell2_v": 2.8}}, "0.02 +overdischarge +charge")
+
+
+def test_discharging_excuses_a_charge_temperature():
+    rows = {1: {"temp_c": 55}, 3: {"vini_v": 0.01}, 4: {"vini_v": 0}, 5: {}}
+    right = [
+        (on_s, off_s)
+        for on_s in (3.002, 3.004, 3.007)
+        for off_s in (4.002, 4.004, 4.007)
+        if not blamed(rows, f"2 +charge_hot -charge, {on_s} +charge, {off_s} -charge")
+    ]
+    assert right == [(3.004, 4.004)]
+
+
+def test_a_discharge_temperature_waits_for_current_and_not_for_a_second_delay():
+    rows, hot = {1: {"temp_c": 75}, 3: {"vini_v": 0.01}, 5: {}}, "2 +charge_hot -charge"
+    right = [t for t in (2.1, 3.004, 4) if not blamed(rows, f"{hot}, {t} +discharge_hot -discharge")]
+    assert right == [3.004]
+
+
+def test_current_at_vm_counts_only_with_both_fets_on():
+    rows, trip = {1: {"vm_v": 0.2}, 1.0105: {}}, "1.01 +overcurrent1 -discharge"
+    assert blamed(rows, trip, ONE) is None
+    hot = f"0.502 +die_hot {OFF}"
+    assert blamed(rows | {0.5: {"temp_c": 170}}, f"{hot}, 1.01 +overcurrent1", ONE) == "overcurrent1"
+
+
+def test_a_cut_wire_holds_and_its_false_readings_are_left_open():
+    rows, trip = {1: {"open_taps": 3}, 6: {"open_taps": ""}, 7: {}}, f"2 +open_wire {OFF}"
+    release = "-open_wire +charge +discharge"
+    assert blamed(rows, f"{trip}, 6.25 {release}") is None
+    assert blamed(rows, f"{trip}, 2.1 +overcharge, 6.24 -overcharge, 6.25 {release}") is None
+    assert blamed(rows, "") == "open_wire"
+    assert blamed(rows, f"{trip}, 2.3 {release}, 3 +open_wire {OFF}, 6.25 {release}") == "open_wire"
+    assert blamed(rows, f"{trip}, 2.1 +overcharge, 6.25 -open_wire +discharge") == "overcharge"
+
+
+def test_sleep():
+    rows, empty = {1: {"cell1_v": 2.6}, 50: {"vm_v": -0.5}, 51: {}}, "2 +overdischarge -discharge"
+    right = [
+        (asleep_s, awake_s)
+        for asleep_s in (23, 34, 45)
+        for awake_s in (49, 50.05, 50.11)
+        if not blamed(rows, f"{empty}, {asleep_s} +sleep, {awake_s} -sleep")
+    ]
+    assert right == [(34, 50.05)]
+
+
+def test_balancing():
+    part = variant()
+    rows = {1: {"cell2_v": 4.2}, 2: {f"cell{n}_v": 4.2 for n in range(1, 8)}, 3: {}}
+    assert blamed(rows, "1.03 +balance2, 2.01 -balance2", part) is None
+    for trace in ("", "1.01 +balance2, 2.01 -balance2", "1.03 +balance2"):
+        assert blamed(rows, trace, part) == "balance2"
+    assert blamed(rows, "1.03 +balance2 +balance3, 2.01 -balance2 -balance3", part) == "balance3"
+
+
+def test_up_down_counting_trips_where_restarting_never_does():
+    rows = {1: {"vini_v": 0.06}, 1.8: {"vini_v": 0}, 1.805: {"vini_v": 0.06}, 2.6: {}}
+    trip, part = "2.01 +overcurrent1 -discharge", variant(overcurrent={"counting": "up_down"})
+    assert (blamed(rows, ""), blamed(rows, trip)) == (None, "overcurrent1")
+    assert (blamed(rows, "", part), blamed(rows, trip, part)) == ("overcurrent1", None)
+
+
+def test_least_time_off():
+    rows, part = {1: {"vini_v": 0.3}, 1.001: {"vini_v": 0}, 4: {}}, variant(overcurrent={"T_EC_OFF": "1 s"})
+    trace = "1.0003 +short_circuit -discharge, {} -short_circuit +discharge"
+    assert [t for t in (1.033, 2.1, 3) if not blamed(rows, trace.format(t), part)] == [2.1]
+
+
+def test_test_mode_may_hurry_until_it_ends():
+    part = variant(test_mode={"T_TEST": "10 s"})
+    for at_s, expected in ((5, None), (17, "overdischarge")):
+        rows = {1: {"test_mode": 1}, at_s: {"cell1_v": 2.6}, 20: {}}
+        assert blamed(rows, f"{at_s + 0.05} +overdischarge -discharge", part) == expected
+
+
+def test_a_current_is_refused():
+    with pytest.raises(InputError, match="current_a"):
+        judge({1: {"current_a": 1}}, START)
