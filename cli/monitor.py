@@ -63,9 +63,7 @@ def run(args: Namespace) -> int:
         with closing(read_status(args.port, timeout_s=args.timeout)) as statuses, suppress(KeyboardInterrupt):
             for number, status in enumerate(statuses, 1):
                 if before and status.dropped_bytes > before.dropped_bytes:
-                    notice(
-                        f"noise: skipped {status.dropped_bytes - before.dropped_bytes} bytes that failed the check"
-                    )
+                    notice(f"noise: skipped {status.dropped_bytes - before.dropped_bytes} damaged bytes")
                 if args.json:
                     frames.append(status.to_json())
                 else:

@@ -113,7 +113,7 @@ def open_link(port: str | os.PathLike[str], part: Part, *, timeout_s: float = 5.
         identity = _identify(line)
         if identity["logic"] != logic_hash(part, harness_files(part)):
             raise LinkError(
-                f"the bitstream on {line.port} was built for {decode_name(identity['name'])}, and its logic is "
-                f"not that of {part.name} with these settings: build it again with --hil"
+                f"the bitstream on {line.port} was built for {decode_name(identity['name'])}, and its logic "
+                f"is not that of {part.name} with these settings: build it again with --hil"
             )
         yield BoardLink(line, part, identity["commands"])
