@@ -59,9 +59,8 @@ def main() -> None:
     assert status == 0
     cpu_s = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before.ru_utime
     largest_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    print(
-        f"verify {PART}: {time.monotonic() - start:.0f} s, {cpu_s:.0f} s of CPU, largest process {largest_mb:.0f} MB"
-    )
+    wall_s = time.monotonic() - start
+    print(f"verify {PART}: {wall_s:.0f} s, {cpu_s:.0f} s of CPU, largest process {largest_mb:.0f} MB")
 
 
 if __name__ == "__main__":
