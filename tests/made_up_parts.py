@@ -1,0 +1,103 @@
+"""Valid parts that no vendor makes, from a seed."""
+
+import random
+
+
+def made_up_part(seed):
+    dice = random.Random(seed)
+    cells = dice.choice([1, 1, 2, 3, 4, 5, 6, 8, 9, 12, 15, 16])
+    sense = dice.choice(["vini", "vini", "vm"])
+    part = {"format": 1, "name": f"made-up-{seed}", "cells": cells, "current_sense": sense}
+    part["first_cell"] = dice.choice(["top", "bottom"])
+    part["vm"] = {"V_LD": "0.15 V", "V_CHG": "-0.2 V", "V_WAKE": "0.7 V"}
+    part["vm"]["V_RIOV"] = dice.choice(["1.5 V", "VDD - 1 V ± 0.2 V"])
+    part["board"] = {"F_CLK": dice.choice(["30 kHz", "32.768 kHz", "50 kHz"]), "R_SS": "10 mΩ"}
+
+    def maybe(chance=0.6):
+        return dice.random() < chance
+
+    def delay(least_ms, most_ms, capacitor=""):
+        typ = round(least_ms * (most_ms / least_ms) ** dice.random(), 2)
+        return f"{typ} ms ± {dice.choice([40, 50])} %" + (f" at {capacitor} = 100 nF" if capacitor else "")
+
+    def cuts(fet):
+        return ["charge", "discharge"] if maybe(0.25) else [fet]
+
+    top = dice.choice([3.65, 4.2, 4.35])
+    if maybe(0.85):
+        rules = [
+            ["recovered"],
+            ["recovered", "clear and load"],
+            ["clear and load", "recovered and no_charger"],
+        ]
+        part["overcharge"] = {
+            "V_OC": f"{top} V ± 25 mV",
+            "V_OCR": f"{top - 0.15:.2f} V ± 50 mV",
+            "T_OC": delay(200, 600, "C_TOC" * maybe(0.2)),
+            "T_OCR": delay(60, 200),
+            "release": dice.choice(rules),
+            "cuts": cuts("charge"),
+        } | ({"T_OC_OFF": "0.5 s"} if maybe(0.15) else {})
+    if maybe(0.85) or "overcharge" not in part:
+        rules = [["recovered"], ["clear and charger"], ["recovered and no_load", "clear and charger"]]
+        part["overdischarge"] = {
+            "V_OD": "2.4 V ± 80 mV",
+            "V_ODR": "2.8 V ± 100 mV",
+            "T_OD": delay(120, 500),
+            "T_ODR": delay(60, 200),
+            "release": dice.choice([*rules, ["recovered and vm_low", "clear and charger"]]),
+            "cuts": cuts("discharge"),
+        }
+        if maybe(0.4):
+            part["sleep"] = {"T_SLP": dice.choice(["0 s", "2 s"])}
+        if maybe(0.2):
+            part["vm"]["R_VMD"] = "300 kΩ"
+    if maybe(0.3):
+        part["low_voltage"] = {"V_LV": "1.2 V ± 0.2 V", "T_LV": delay(120, 400), "T_LVR": delay(60, 150)}
+        part["low_voltage"] |= {"V_LVR": "1.4 V ± 0.2 V"} if maybe() else {}
+    if maybe(0.8):
+        capacitor = "C_TEC" * maybe(0.4)
+        levels = [
+            {"V_EC1": "60 mV ± 10 %", "T_EC1": delay(200, 500, capacitor)},
+            {"V_EC2": "120 mV ± 10 %", "T_EC2": delay(30, 60, capacitor)},
+            {"V_SHORT": "300 mV ± 20 %", "T_SHORT": delay(0.35, 1.5)},
+        ]
+        section = {"T_ECR": delay(3, 60), "cuts": cuts("discharge")}
+        for level in dice.sample(levels, dice.randint(1, 3)):
+            section |= level
+        if maybe(0.3):
+            section["T_EC_OFF"] = "300 ms"
+            section |= {"release": ["always"]} if maybe(0.4) else {}
+        part["overcurrent"] = section | ({"counting": "up_down"} if maybe(0.3) else {})
+    if maybe(0.5):
+        section = {"V_CHA": "-50 mV ± 20 %", "T_CHA": delay(5, 100), "T_CHAR": delay(3, 50)}
+        part["charge_overcurrent"] = section | {"cuts": cuts("charge")}
+    limits = {
+        "charge_hot": ("CH", 45, 40),
+        "charge_cold": ("CL", 0, 5),
+        "discharge_hot": ("DH", 70, 60),
+        "discharge_cold": ("DL", -20, -10),
+    }
+    for name, (tag, trip, release) in limits.items():
+        if maybe(0.4):
+            part[name] = {f"T_{tag}": f"{trip} °C ± 3 °C", f"T_{tag}R": f"{release} °C ± 3 °C"}
+            part[name] |= {f"D_T{tag}": delay(40, 600), f"D_T{tag}R": delay(40, 150)}
+    if maybe(0.3):
+        part["open_ntc"] = {"R_OPEN": "10 MΩ", "D_OPEN": delay(40, 300), "D_OPENR": delay(40, 150)}
+    if maybe(0.2):
+        part["die_hot"] = {
+            "T_SHD+": "150 °C",
+            "T_SHD-": "120 °C",
+            "D_SHD": delay(2, 20),
+            "D_SHDR": delay(2, 20),
+        }
+    if sense == "vini" and maybe():
+        part["discharge_state"] = {"V_STS": "4 mV ± 2 mV", "T_STS": delay(3, 8)}
+        part |= {"body_diode": {}} if maybe(0.4) else {}
+    if maybe(0.4):
+        part["open_wire"] = {"V_OW": "200 mV", "V_OWR": "300 mV", "T_OW": "400 ms", "T_OWR": delay(60, 150)}
+    if cells > 1 and maybe(0.5):
+        part["balancing"] = {"V_BAL": f"{top - 0.1:.2f} V ± 25 mV", "T_BAL": delay(60, 120)}
+    if maybe(0.2):
+        part["test_mode"] = {"T_TEST": "3 s"}
+    return part
