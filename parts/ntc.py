@@ -15,25 +15,28 @@ TABLE_KOHM = {
 
 
 def _fit() -> list[float]:
+    """1 / T as a cubic in ln R. Without the square term it is four times as far from the table."""
     logs = np.log(np.array(list(TABLE_KOHM.values())) * 1e3)
-    terms = np.stack([np.ones_like(logs), logs, logs**3], axis=1)
-    return np.linalg.lstsq(terms, 1 / (np.array(list(TABLE_KOHM)) + ZERO_C_IN_K), rcond=None)[0].tolist()
+    return np.polyfit(logs, 1 / (np.array(list(TABLE_KOHM)) + ZERO_C_IN_K), 3)[::-1].tolist()
 
 
-_A, _B, _C = _fit()
+_A, _B, _C, _D = _fit()
 
 
 def ntc_temperature_c(ohm: float) -> float:
     if math.isinf(ohm):
         return -ZERO_C_IN_K
     log = math.log(max(ohm, 1.0))
-    return 1 / (_A + _B * log + _C * log**3) - ZERO_C_IN_K
+    return 1 / (_A + log * (_B + log * (_C + log * _D))) - ZERO_C_IN_K
 
 
 def ntc_resistances_ohm(temp_c: NDArray[np.float64]) -> NDArray[np.float64]:
-    x = (_A - 1 / np.maximum(temp_c + ZERO_C_IN_K, 1.0)) / _C
-    y = np.sqrt((_B / (3 * _C)) ** 3 + x**2 / 4)
-    return np.exp(np.cbrt(y - x / 2) - np.cbrt(y + x / 2))
+    # The cubic's largest root, by Viète's formula. A complex angle covers the case of a single root.
+    shift = _C / (3 * _D)
+    radius = math.sqrt(shift**2 - _B / (3 * _D))
+    constant = 2 * shift**3 + (_A - shift * _B - 1 / np.maximum(temp_c + ZERO_C_IN_K, 1.0)) / _D
+    angle = np.arccos(-constant / (2 * radius**3) + 0j)
+    return np.exp(2 * radius * np.cos(angle / 3).real - shift)
 
 
 def ntc_resistance_ohm(temp_c: float) -> float:
