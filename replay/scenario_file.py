@@ -201,7 +201,7 @@ def read_scenario(source: str | os.PathLike[str] | Mapping[str, Any], part: Part
             hint = "it belongs under [pack]" if key in _PACK_KEYS else suggest(key[:40], known)
             raise InputError(f"{where}: unknown key {key[:40]!r}; {hint}")
     if type(raw.get("format")) is not int or raw["format"] != FORMAT:
-        found = f"format {str(raw['format'])[:40]!r} is unknown" if "format" in raw else "no format"
+        found = f"cannot read format = {raw['format']!r:.40}" if "format" in raw else "no format"
         raise InputError(f"{where}: {found}; begin the file with format = {FORMAT}")
 
     pack = read_table(raw.get("pack", {}), _PACK_KEYS, part, f"{where}: [pack]")
