@@ -25,6 +25,8 @@ _MODULES = (
     "temperature",
     "power",
     "balancing",
+    "counts",
+    "scan",
 )
 
 

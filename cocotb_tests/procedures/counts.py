@@ -1,0 +1,192 @@
+"""Each delay against the count that the timing plan publishes. A window would hide a lost tick or clock."""
+
+from collections.abc import Awaitable, Callable, Iterator
+from itertools import pairwise
+
+from ...parts import Part, Protection
+from ...rtl import Count, plan_timing
+from ...rtl.plan_counts import LATENCY
+from ..bench import Bench
+from ..edges import FIRST_EDGE, Switch, after_edge, coming_edge, expect_at, play
+from ..probe import Probe, Zone, discharging_v, restart, vm_zones
+from ..procedure import procedure
+from .delays import working
+
+_FILTER_CLOCKS = LATENCY - 1
+
+
+def scanned(part: Part, protection: Protection) -> bool:
+    return protection.node == "ntc" or (protection.node == "cell" and plan_timing(part).frame.scans_cells)
+
+
+def _span(count: Count) -> int:
+    """From the first tick to the last."""
+    return (count.ticks - 1) * count.period
+
+
+async def _race(
+    bench: Bench,
+    what: str,
+    arm: Callable[[], Awaitable[object]],
+    switch: Switch,
+    done: Callable[[], object],
+    *,
+    span: int,
+    period: int,
+    confirmed: bool = False,
+) -> None:
+    """Start a condition just in time for a tick and just too late, and end it just too soon and just not."""
+    needed = max(span + 1 + 2 * confirmed, 2)  # samples; the debouncer passes no fewer than two
+    for late, samples in ((0, needed - 1), (0, needed), (1, None)):
+        if samples != needed:
+            await arm()
+        else:  # what the pulse before has counted must be gone, or with OPT-1, wound back
+            await bench.hold(lambda: not done(), (span + 2 * period) / bench.clock_hz, f"no {what} yet")
+        start = coming_edge(bench, late - LATENCY, period, room=4 * _FILTER_CLOCKS)
+        await play(bench, switch, start - 2, [True, False, True])  # GEN-5: the glitch gives no head start
+        if span > 4 * _FILTER_CLOCKS and not confirmed:
+            await play(bench, switch, start + span - 2 * _FILTER_CLOCKS, [False, True])  # nor a new start
+        if samples:
+            await play(bench, switch, start + samples, [False])
+        if samples != needed - 1:
+            await expect_at(bench, done, start + span + LATENCY + late * (period - 1), what)
+
+
+def _direct(part: Part) -> list[Protection]:
+    return [p for p in working(part) if not scanned(part, p)]
+
+
+@procedure("GEN-1", "GEN-5", "GEN-6", each=_direct)
+async def trip_to_the_clock(bench: Bench, name: str) -> None:
+    """A fault that is watched at every clock trips at the very edge that its count gives."""
+    probe, count = Probe(bench, name), bench.plan.faults[name].trip
+    span, period = _span(count), count.period
+    if count.oscillator:  # EC-4: once it has been silent from one watchdog tick to the next, ticks stand in
+        timing = bench.plan.oscillators[count.oscillator]
+        span, period = timing.watchdog_period + count.ticks * timing.fallback_period, timing.watchdog_period
+
+    async def arm() -> None:
+        await restart(bench)
+        bench.stopped = {o.name for o in bench.part.oscillators}
+
+    def switch(on: bool) -> None:
+        probe.set("beyond" if on else "healthy")
+
+    await _race(bench, name, arm, switch, probe.latched, span=span, period=period, confirmed=count.confirmed)
+
+
+def _gates(probe: Probe) -> Iterator[tuple[tuple[Zone, float], tuple[Zone, float]]]:
+    """Zone and VM that hold the fault, and that release it, with one unscanned comparator between them."""
+    p, vms = probe.protection, sorted(vm_zones(probe.bench))
+    steps: list[tuple[tuple[Zone, float], tuple[Zone, float]]] = [
+        (("healthy", low), ("healthy", high)) for low, high in pairwise(vms)
+    ]
+    if p.node in ("vini", "die") and (vm := probe.vm_for("healthy", released=True)) is not None:
+        steps.append(((probe.zones()[-2], vm), ("healthy", vm)))
+    for one, other in steps:
+        if probe.releases(*one) != probe.releases(*other):
+            yield (other, one) if probe.releases(*one) else (one, other)
+
+
+def _gated(part: Part) -> list[Protection]:
+    def asks_directly(p: Protection) -> bool:
+        return all(any(t.comparator.node != "cell" for t in terms) for terms in p.release)
+
+    faults = plan_timing(part).faults
+    return [p for p in working(part) if p.release and asks_directly(p) and faults[p.name].release.period]
+
+
+@procedure("GEN-1", "GEN-5", "GEN-6", each=_gated)
+async def release_to_the_clock(bench: Bench, name: str) -> None:
+    """Where VM or a current decides the release, it comes at the very edge that its count gives."""
+    probe, count = Probe(bench, name), bench.plan.faults[name].release
+    for states in _gates(probe):
+
+        def switch(on: bool, states: tuple[tuple[Zone, float], ...] = states) -> None:
+            probe.set(states[on][0])
+            bench.vm = states[on][1]
+
+        async def arm(switch: Switch = switch) -> None:
+            await restart(bench)
+            await probe.trip()
+            switch(False)
+            await bench.wait(bench.plan.frame.window_clocks / bench.clock_hz)
+
+        what = f"the release of {name} by {states[1]}"
+        await _race(bench, what, arm, switch, probe.released, span=_span(count), period=count.period)
+
+
+async def _counted(bench: Bench, count: Count, step: Callable[[], None], done: Callable[[], object]) -> None:
+    """Start half way between two ticks, where only one of them is within the published bounds."""
+    earliest_s, latest_s = count.bounds_s(bench.clock_hz)
+    if count.period:
+        await after_edge(bench, coming_edge(bench, -round(sum(count.clocks) / 2), count.period))
+    else:  # the oscillator starts at the foot of its ramp, so there is no phase to choose
+        earliest_s, latest_s = earliest_s - 1 / bench.clock_hz, latest_s + 1 / bench.clock_hz
+    step()
+    if count.value.symbol == "T_OW":  # its bounds include draining a pin, and this cell is simply low
+        earliest_s, latest_s = (clocks / bench.clock_hz for clocks in count.clocks)
+    what = f"{count.describe(bench.clock_hz)}"
+    took_s = await bench.expect(done, latest_s, what)
+    assert took_s >= earliest_s, f"{what}, but it took only {took_s:.6f} s"
+    assert not count.period or (bench.clocks - FIRST_EDGE) % count.period == 0, f"{what}, but not at a tick"
+
+
+@procedure("GEN-6", each=lambda part: [p for p in working(part) if all(p.release) and scanned(part, p)])
+async def scanned_counts(bench: Bench, name: str) -> None:
+    """A scanned fault trips and releases at its count's last tick, twice with no reset between."""
+    probe, timing = Probe(bench, name), bench.plan.faults[name]
+    await restart(bench)
+    await probe.prepare()
+    for _ in range(2):
+        await _counted(bench, timing.trip, lambda: probe.set("beyond"), probe.latched)
+        await bench.wait(probe.off_time_s)
+        await _counted(bench, timing.release, probe.mend, probe.released)
+
+
+@procedure(
+    "TMP-1",
+    "GEN-5",
+    each=lambda part: [*{p.excused_by: p for p in reversed(working(part)) if p.excused_by}.values()],
+)
+async def direction_to_the_clock(bench: Bench, name: str) -> None:
+    """The FET that a current excuses follows it, on and off, at the very edge that T_STS's count gives."""
+    probe, count = Probe(bench, name), bench.plan.delays["T_STS"]
+    p = probe.protection
+    flowing_v = discharging_v(bench.part) * (1 if p.excused_by == "discharging" else -1)
+    await restart(bench)
+    await probe.trip()
+    for starts in (True, False):
+
+        def switch(on: bool, starts: bool = starts) -> None:
+            bench.vini = flowing_v * (on == starts)
+
+        async def arm(switch: Switch = switch) -> None:
+            switch(False)
+            await bench.wait((count.clocks[1] + 2) / bench.clock_hz)
+
+        def done(starts: bool = starts) -> bool:
+            return bool(bench.output(p.cuts[0])) == starts
+
+        what = f"{p.cuts[0]} {'on' if starts else 'off'}"
+        await _race(bench, what, arm, switch, done, span=_span(count), period=count.period)
+
+
+@procedure("SLP-1", "SLP-2", when=lambda part: part.sleeps and part["T_SLP"])
+async def sleep_to_the_clock(bench: Bench) -> None:
+    """Sleep comes at its count's last tick after over-discharge, and a charger ends it after the filter."""
+    count, probe = bench.plan.delays["T_SLP"], Probe(bench, "overdischarge")
+    await restart(bench)
+    await probe.trip(wait_off_time=False)
+    # `sleep` is the timer's own flip-flop, and so shows a clock sooner than a FET would.
+    first_tick = bench.clocks + (FIRST_EDGE - 1 - bench.clocks) % count.period
+    await expect_at(bench, lambda: bench.sleep, first_tick + _span(count), "sleep")
+    if "charger" in bench.part.signals:
+        idle_v, charger_v = bench.vm, min(vm_zones(bench))
+
+        def switch(on: bool) -> None:
+            bench.vm = charger_v if on else idle_v
+
+        start = coming_edge(bench, 0, 1, room=2)
+        await play(bench, switch, start - 2, [True, False, True])
+        await expect_at(bench, lambda: not bench.sleep, start + _FILTER_CLOCKS, "the end of sleep")

@@ -1,0 +1,143 @@
+"""The scan, clock by clock: when each input is read, and when the pins are disturbed."""
+
+import math
+from itertools import cycle, pairwise
+
+from ...parts import Part, Protection
+from ...rtl import plan_timing
+from ...rtl.timing import SLOT_CLOCKS
+from ..bench import Bench
+from ..edges import FIRST_EDGE, SLOT_READINGS, Switch, after_edge, coming_edge, expect_at, play
+from ..probe import Probe, restart, vm_zones
+from ..procedure import procedure
+from .counts import scanned
+from .delays import working
+
+
+def _framed(samples: tuple[bool, ...]) -> list[bool]:
+    """Between samples that say the opposite, so that a reading a clock early or late is wrong."""
+    return [*[not SLOT_READINGS[samples]] * 2, *samples, *[not SLOT_READINGS[samples]] * 2, False]
+
+
+async def _readings(bench: Bench, probe: Probe, switch: Switch, offset: int) -> None:
+    """With the fault latched: `switch` breaks the release rule, for the slot that starts at `offset`."""
+    frame, name = bench.plan.frame, probe.name
+    gap = frame.clocks if probe.protection.node == "cell" else frame.round_clocks
+    count = bench.plan.faults[name].release
+    earliest, latest = (seconds * bench.clock_hz for seconds in count.bounds_s(bench.clock_hz))
+    edge = last_break = coming_edge(bench, offset - 2, gap)
+
+    spacing = max(int(0.8 * earliest / gap), 1) * gap
+    for samples in (samples for samples, reading in SLOT_READINGS.items() if reading):
+        for _ in range(math.ceil(latest / spacing)):
+            await play(bench, switch, edge, _framed(samples))
+            last_break, edge = edge, edge + spacing
+            await bench.hold(
+                probe.latched,
+                (edge - 2) / bench.clock_hz - bench.now - bench.front_end.bank.delay_s,
+                f"{name} held by readings of {samples}",
+            )
+
+    harmless = cycle(samples for samples, reading in SLOT_READINGS.items() if not reading)
+    while probe.latched():
+        assert bench.clocks <= last_break + gap + latest, f"a glitch in its slot holds {name}; {bench}"
+        await play(bench, switch, edge, _framed(next(harmless)))
+        edge += max(int(earliest / 32 / gap), 1) * gap
+
+
+def _scanned_faults(part: Part) -> list[Protection]:
+    return [p for p in working(part) if scanned(part, p) and all(p.release)]
+
+
+@procedure("GEN-1", "GEN-5", each=_scanned_faults)
+async def one_reading(bench: Bench, name: str) -> None:
+    """Of the four samples in the fault's slot, two in a row restart the release, and one does not."""
+    probe = Probe(bench, name)
+    p = probe.protection
+    slot = probe.cell - 1 if p.node == "cell" else bench.part.on_node("ntc").index(p)
+    await restart(bench)
+    await probe.trip()
+    probe.mend()
+    probe.set("beyond")
+    await _readings(bench, probe, lambda on: probe.set("beyond" if on else "healthy"), SLOT_CLOCKS * slot)
+
+
+def _eased(part: Part) -> list[Protection]:
+    def words(p: Protection) -> set[str]:
+        return {term.word for terms in p.release for term in terms}
+
+    return [p for p in _scanned_faults(part) if p.node == "cell" and {"clear", "recovered"} <= words(p)]
+
+
+@procedure("GEN-5", "OC-3", "OD-3", each=_eased)
+async def eased_reading(bench: Bench, name: str) -> None:
+    """The same patterns at VM, which moves the comparator's level one filter's delay later."""
+    probe = Probe(bench, name)
+    for pair in pairwise(sorted(vm_zones(bench))):
+        strict_v, eased_v = sorted(pair, key=lambda vm: probe.releases("between", vm))
+        only_moves_level = probe.releases("healthy", strict_v) and not probe.releases("between", strict_v)
+        if "between" in probe.zones() and only_moves_level and probe.releases("between", eased_v):
+
+            def switch(on: bool, volts: tuple[float, float] = (eased_v, strict_v)) -> None:
+                bench.vm = volts[on]
+
+            await restart(bench)
+            await probe.trip()
+            probe.set("between")
+            switch(True)
+            await _readings(bench, probe, switch, SLOT_CLOCKS * (probe.cell - 1) - 4)
+
+
+async def _frames(bench: Bench, frames: int, *, cut: bool) -> None:
+    """Compare the switches with the frame's plan at every clock."""
+    part, frame = bench.part, bench.plan.frame
+    for edge in range(bench.clocks + 1, bench.clocks + 1 + frames * frame.clocks):
+        await after_edge(bench, edge)
+        slot = (edge - FIRST_EDGE) % frame.clocks // SLOT_CLOCKS
+        driving = part.balances and part.cells < slot < frame.drive_end_slot
+        testing = "open_wire" in part and (slot == part.cells or (cut and driving))
+        assert bench.output("ow_test") == testing, f"ow_test is not {testing:d} in slot {slot}; {bench}"
+        bleeding = driving and bool(bench.balancing)
+        assert bool(bench.output("bleed")) == bleeding, f"bleeding is not {bleeding} in slot {slot}; {bench}"
+
+
+@procedure("BAL-4", "OW-2", "OW-3", "GEN-4", when=lambda part: plan_timing(part).frame.scans_cells)
+async def frame_sequence(bench: Bench) -> None:
+    """Measure, test the wires, bleed, settle: each at its own clocks, healthy and with an open wire."""
+    part = bench.part
+    bench.rest()
+    await bench.power_up(settle=False)
+    looked = FIRST_EDGE + SLOT_CLOCKS * (part.cells + 1)
+    await expect_at(bench, lambda: bench.charge or bench.discharge, looked, "the FETs, after the first look")
+    if part.balances:
+        bench.cells[1] = bench.cells[min(2, part.cells - 1)] = part.values["V_BAL"].at("max") + 0.02
+        await bench.expect(
+            lambda: bench.balancing, bench.plan.delays["T_BAL"].bounds_s(bench.clock_hz)[1], "balancing"
+        )
+    await _frames(bench, 2 if part.cells > 2 else 1, cut=False)
+    if "open_wire" in part:
+        await Probe(bench, "open_wire").trip()
+        await bench.wait(bench.plan.frame.clocks / bench.clock_hz)
+        await _frames(bench, 1, cut=True)
+
+
+@procedure("BAL-1", "GEN-5", when=lambda part: part.balances and part.cells > 2)
+async def balancing_looks(bench: Bench) -> None:
+    """Selection comes at the count's last look, and then follows every pattern in a cell's slot."""
+    part, frame, looks = bench.part, bench.plan.frame, bench.plan.delays["T_BAL"].ticks
+    high_v, shown = part.values["V_BAL"].at("max") + 0.02, SLOT_CLOCKS * (part.cells + 1) - 1
+
+    def raising(cell: int) -> Switch:
+        return lambda on: bench.cells.__setitem__(cell, high_v if on else part.rest_v)
+
+    await restart(bench)
+    for on in (True, False, True):
+        start = coming_edge(bench, 0, frame.clocks)
+        await play(bench, raising(1), start, [on])
+        edge = start + shown + (looks - 1) * frame.clocks * on
+        await expect_at(bench, lambda on=on: bool(bench.balancing) == on, edge, f"balancing {on}")
+    for samples, reading in SLOT_READINGS.items():
+        start = coming_edge(bench, 0, frame.clocks)
+        await play(bench, raising(2), start + SLOT_CLOCKS - 2, _framed(samples))
+        await after_edge(bench, start + shown)
+        assert bench.balancing == ({1, 2} if reading else {1}), f"{samples} selects {bench.balancing}"
