@@ -85,12 +85,13 @@ class Probe:
         further = [
             self.sign * (level - trip) / 2 for level in self._peers() if self.sign * (level - trip) > 1e-12
         ]
-        return trip + self.sign * min([step, *further, *([trip / 2] if p.node == "cell" else [])])
+        return trip + self.sign * min(step, *further, trip / 2 if p.node == "cell" else step)
 
     def zones(self) -> list[Zone]:
         p = self.protection
         above_lowest = p.node == "vini" and p.name in DISCHARGE_LEVELS and p.comparator != self._lowest()
-        return ["beyond", *(["between"] if has_hysteresis(p) or above_lowest else []), "healthy"]  # pyright: ignore[reportReturnType]
+        between = has_hysteresis(p) or above_lowest
+        return ["beyond", "between", "healthy"] if between else ["beyond", "healthy"]
 
     def _lowest(self) -> Comparator:
         return next(p.comparator for p in self.bench.part.protections if p.name in DISCHARGE_LEVELS)

@@ -45,7 +45,7 @@ class Row:
     @classmethod
     def from_json(cls, document: dict[str, Any]) -> "Row":
         fields = {name: document[name] for name in cls.__dataclass_fields__}
-        return cls(**fields | {"samples": tuple(fields["samples"])})  # pyright: ignore[reportArgumentType]
+        return replace(cls(**fields), samples=tuple(fields["samples"]))
 
 
 def unmeasured(value: Value, corner: Any, problem: str) -> Row:

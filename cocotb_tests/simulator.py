@@ -99,7 +99,7 @@ class _Prebuilt(Simulator):
         self._command, self._own_env = command, dict(self.env)
         self.log, self.status = "", 0
 
-    def build_command(self) -> list[Any]:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def build_command(self) -> list[Any]:
         return [self._command]
 
     def execute(self, cmds: list[Any]) -> None:

@@ -29,7 +29,7 @@ class Check:
     """One procedure at one corner."""
 
     name: str
-    corner: str
+    corner: Corner
     purpose: str
     requirements: tuple[str, ...]
     problem: str = ""
@@ -201,7 +201,7 @@ def verify_all(
                     earlier = rows.get((row.corner, row.symbol))
                     rows[row.corner, row.symbol] = earlier.merged(row) if earlier else row
         ordered = [rows[c, symbol] for c in corners for symbol in part.values if (c, symbol) in rows]
-        checks.sort(key=lambda check: (corners.index(check.corner), check.name))  # pyright: ignore[reportArgumentType]
+        checks.sort(key=lambda check: (corners.index(check.corner), check.name))
         verifications.append(Verification(part, "board" if link else sim, seed, ordered, checks))
     return verifications
 

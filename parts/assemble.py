@@ -1,6 +1,5 @@
 """Assemble a `Part` from a part file's data: its protections, comparators and oscillators."""
 
-import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -14,16 +13,16 @@ from .model import (
     Comparator,
     Fet,
     Node,
-    Oscillator,
     Output,
     Part,
     Protection,
     Term,
     Value,
 )
-from .schema import KEYS, LAYOUTS, OPTIONS, RULE_WORDS, SECTIONS, Layout
+from .oscillators import oscillators_for
+from .schema import KEYS, LAYOUTS, RULE_WORDS, SECTIONS, Layout
 from .text import suggest
-from .values import LARGEST_CAPACITOR_F, Resolver
+from .values import Resolver
 
 # word: symbol, the comparator fires above it, its name's tail, its output when the word holds
 _VM_WORDS = {
@@ -33,8 +32,6 @@ _VM_WORDS = {
     "no_charger": ("V_CHG", False, "chg", False),
     "vm_low": ("V_WAKE", True, "wake", False),
 }
-_CYCLE_ERROR = 0.07  # of EC-2's 10 %; the rest is for the synchroniser's latency
-_SLOWEST_CYCLE_S = 0.17  # with the largest capacitor; EC-4's watchdog waits longer than this
 
 
 class _Assembler:
@@ -219,7 +216,8 @@ class _Assembler:
     def remaining_values(self) -> None:
         """What no protection asks for, but the models and the bench do."""
         get, document = self.values.get, self.document
-        get("F_CLK"), get("R_VC"), get("C_VC")
+        for symbol in ("F_CLK", "R_VC", "C_VC"):
+            get(symbol)
         if self.sense:
             get("R_SS" if self.sense == "vm" else "R_SENSE")
         if any(row.node == "ntc" for row in self.layouts.values()):
@@ -235,43 +233,9 @@ class _Assembler:
                 get(symbol)
 
     def output(self, fet: Fet) -> Output:
-        section, kinds = self.document.get("outputs", {}), OPTIONS["outputs"]
-        drive, level = (section.get(key, kinds[key][0]) for key in (f"{fet}_drive", f"{fet}_on"))  # pyright: ignore[reportIndexIssue]
-        return Output(section.get(f"{fet}_pin", fet[0].upper() + "O"), drive, level)
-
-
-def _cycles(rates: list[float]) -> int:
-    """The fewest cycles in the longest delay such that every delay is met at any phase of the oscillator."""
-    fewest = math.ceil(max(rates) * LARGEST_CAPACITOR_F / _SLOWEST_CYCLE_S)
-    for cycles in range(max(8, fewest), 4096):
-        counts = (cycles * rate / max(rates) for rate in rates)
-        if all(max(math.ceil(n) - n, n - math.ceil(n) + 1) <= _CYCLE_ERROR * n for n in counts):
-            return cycles
-    raise InputError("its delays need more than the limit of 4095 oscillator cycles")
-
-
-def _oscillators(protections: tuple[Protection, ...], values: Mapping[str, Value]) -> tuple[Oscillator, ...]:
-    timed = {
-        v.symbol
-        for p in protections
-        if p.name != "open_wire" and p.node != "ntc"
-        for v in (p.delay, p.release_delay)
-    }
-    by_capacitor: dict[str, list[float]] = {}
-    for value in values.values():
-        if value.capacitor and value.symbol not in timed:
-            raise InputError(
-                f"{value.symbol}: only cell-voltage, current and die delays can follow a capacitor"
-            )
-        if value.capacitor:
-            by_capacitor.setdefault(value.capacitor, []).append(value.seconds_per_farad)
-    oscillators = []
-    for capacitor, rates in sorted(by_capacitor.items()):
-        with place(capacitor):
-            cycles = _cycles(rates)
-        farads = values[capacitor].setpoint
-        oscillators.append(Oscillator(capacitor[2:].lower(), capacitor, farads, cycles, max(rates) / cycles))
-    return tuple(oscillators)
+        section = self.document.get("outputs", {})
+        pin = section.get(f"{fet}_pin", fet[0].upper() + "O")
+        return Output(pin, section.get(f"{fet}_drive", "cmos"), section.get(f"{fet}_on", "high"))
 
 
 def assemble(document: Mapping[str, Any]) -> Part:
@@ -297,7 +261,7 @@ def assemble(document: Mapping[str, Any]) -> Part:
         protections=protections,
         comparators=tuple(sorted(build.comparators.values(), key=lambda c: nodes.index(c.node))),
         signals=signals,
-        oscillators=_oscillators(protections, values),
+        oscillators=oscillators_for(protections, values),
         outputs={fet: build.output(fet) for fet in FETS},
         rest_v=rest_v,
         rest_c=rest_c,

@@ -24,7 +24,7 @@ def _cell(meaning: str) -> Key:
 
 
 def _volts(meaning: str, sign: int = 1) -> Key:
-    return Key("V", meaning, *sorted((sign * 1e-3, sign * 100)))
+    return Key("V", meaning, 1e-3, 100) if sign > 0 else Key("V", meaning, -100, -1e-3)
 
 
 def _amps(meaning: str) -> Key:
@@ -148,7 +148,9 @@ KEYS = {symbol: key for keys in SECTIONS.values() for symbol, key in keys.items(
 _DRIVES = ("cmos", "p_open_drain", "n_open_drain")
 OPTIONS: dict[str, dict[str, tuple[str, ...] | type]] = {section: {} for section in SECTIONS}
 for _row in LAYOUTS.values():
-    OPTIONS[_row.section] = {"cuts": list} | ({} if _row.node in ("ntc", "die") else {"release": list})
+    OPTIONS[_row.section]["cuts"] = list
+    if _row.node not in ("ntc", "die"):
+        OPTIONS[_row.section]["release"] = list
 OPTIONS["overcurrent"]["counting"] = ("restart", "up_down")
 for _fet in ("charge", "discharge"):
     OPTIONS["outputs"] |= {f"{_fet}_pin": str, f"{_fet}_drive": _DRIVES, f"{_fet}_on": ("high", "low")}

@@ -3,7 +3,6 @@
 import inspect
 import re
 from collections.abc import Mapping
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from amaranth.lib import wiring
@@ -11,9 +10,13 @@ from amaranth.lib import wiring
 REQUIREMENT_ID = re.compile(r"\b(?:GEN|OC|OD|LV|SLP|EC|CHA|DLY|VM|TMP|OW|BAL|OUT|OPT)-\d+\b")
 
 
-@cache
+_cited: dict[type, list[str]] = {}
+
+
 def _cited_in(block: type) -> list[str]:
-    return sorted(set(REQUIREMENT_ID.findall(inspect.getsource(block))))
+    if block not in _cited:
+        _cited[block] = sorted(set(REQUIREMENT_ID.findall(inspect.getsource(block))))
+    return _cited[block]
 
 
 class Block(wiring.Component):

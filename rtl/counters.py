@@ -49,7 +49,7 @@ class Timer(Block):
         return m
 
 
-class LatchState(enum.Enum, shape=1):
+class LatchState(enum.Enum):
     CLEAR = 0
     TRIPPED = 1
 

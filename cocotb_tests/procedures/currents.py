@@ -95,9 +95,10 @@ async def up_down_counting(bench: Bench, name: str) -> None:
     for gap_s, trips in ((pulse_s / 100, True), (1.5 * pulse_s, False)):
         await restart(bench)
         for _ in range(5):
-            for zone, seconds in (("beyond", pulse_s), ("healthy", gap_s)):
-                probe.set(zone)  # pyright: ignore[reportArgumentType]
-                await bench.until(probe.latched, seconds)
+            probe.set("beyond")
+            await bench.until(probe.latched, pulse_s)
+            probe.set("healthy")
+            await bench.until(probe.latched, gap_s)
         assert probe.latched() == trips, f"with gaps of {gap_s:.4f} s: {bench}"
 
 

@@ -4,7 +4,7 @@ from itertools import product
 
 from ...parts import Part, Protection
 from ..bench import Bench
-from ..probe import Probe, restart, stays_latched, vm_zones
+from ..probe import Probe, Zone, restart, stays_latched, vm_zones
 from ..procedure import procedure
 from .delays import working
 
@@ -25,16 +25,16 @@ async def release_paths(bench: Bench, name: str) -> None:
     """Try every zone of the fault's quantity with every state of VM: it releases by its rule alone."""
     probe = Probe(bench, name)
     rule, low_s, high_s = probe.protection.release, *probe.release_s
-    zones = ["healthy"] if probe.protection.node == "vm" else probe.zones()
+    zones: list[Zone] = ["healthy"] if probe.protection.node == "vm" else probe.zones()
     asks_vm = any(term.comparator.node == "vm" for terms in rule for term in terms)
     for zone, index in product(zones, range(len(vm_zones(bench)) if asks_vm else 1)):
         if not probe.latched():
             await restart(bench)
             await probe.trip()
-        probe.set(zone)  # pyright: ignore[reportArgumentType]
+        probe.set(zone)
         bench.vm = vm_zones(bench)[min(index, len(vm_zones(bench)) - 1)]
         where = f"{zone}, with VM at {bench.vm:.3f} V"
-        if probe.releases(zone, bench.vm):  # pyright: ignore[reportArgumentType]
+        if probe.releases(zone, bench.vm):
             await bench.hold(probe.latched, low_s, f"{name} to wait for its release delay, {where}")
             await bench.expect(probe.released, high_s - low_s, f"{name} to release, {where}")
         else:
