@@ -31,6 +31,10 @@ from .time_base import TimeBase
 Faults = dict[str, FaultProperties]
 
 
+def _first_look(h: Harness) -> int:
+    return SLOT_CLOCKS * (h.part.cells + 1) if h.plan.frame.scans_cells else h.plan.start_period
+
+
 def _lemma_checks(h: Harness) -> tuple[list[Check], dict[str, list[Bit]]]:
     c, frame = h.circuit, h.plan.frame
     if not h.netlist:
@@ -61,7 +65,8 @@ def lemmas(h: Harness) -> Iterator[Property]:
     checks, signals = _lemma_checks(h)
     frame = h.plan.frame.clocks
     slowest = frame << len(h.time.frames) if h.netlist else frame
-    steps = scenario((4, ["bare.reset"]), (slowest + 2 * h.plan.start_period + 8, ()), (2, ["bare.reset"]))
+    reset = (2, ["bare.reset"])
+    steps = scenario(reset, (_first_look(h) + 8, ()), reset, (slowest + 8, ()))
     texts = (
         (
             "From any state, while rst_n is low and for two clocks more, the FETs and bleed switches are off "
@@ -89,7 +94,7 @@ def _blocked(h: Harness, fet: Fet) -> Bit:
 def fets(h: Harness, faults: Faults) -> Iterator[Property]:
     c, frame, over = h.circuit, h.plan.frame, first_look_over(h)
     pace = "looks" if frame.scans_cells else "ticks"
-    first_look = SLOT_CLOCKS * (h.part.cells + 1) if frame.scans_cells else h.plan.start_period
+    first_look = _first_look(h)
     rest = scenario((2 * (frame.clocks + first_look) + 8, ()))
     yield Property(
         "GEN-4.fets.wait",

@@ -195,22 +195,24 @@ class ScannedConditions(Conditions):
         moves, moved_before = self._moves & self._looking, c.register()
         moved = c.since(moves, frame_end)
         c.drive(moved_before, frame_end.choose(moved, moved_before))
-        found = (self._looked & ~moved) | (self.h.time.frames[0] & ~moved_before)
-        hints = (found & ~self._flag("seen"), moved & moved_before)
-        return self._carried & ~(moves & moved_before), self._until_seen(2, hints)
-
-    def _until_seen(self, looks: int, hints: Sequence[Bit]) -> list[Wait]:
-        h, frame = self.h, self._frame.clocks
+        carried, now = self._carried & ~(moves & moved_before), self._looked & ~moved
+        unseen, present = ~self._flag("seen"), self._flag("present")
+        hints = ((now | (self.h.time.frames[0] & ~moved_before)) & unseen, moved & moved_before)
         if self._whole_windows:
-            return [ticks(h, 1, looks * frame).hinted(*hints)]
-        look = clocks(h, self._look + SLOT_CLOCKS - 1).hinted(*hints, ~self._flag("present"))
-        return [ticks(h, looks, frame), look]
+            return carried, [ticks(self.h, 1, self._frame.window_clocks).hinted(*hints)]
+        frame = ticks(self.h, 1, self._frame.clocks)
+        first = frame.hinted(now & unseen, now & ~present)
+        return carried, [first, frame.hinted(*hints, ~moved_before & ~present), self._one_look()]
+
+    def _one_look(self) -> Wait:
+        return clocks(self.h, self._look + SLOT_CLOCKS - 1).hinted(~self._flag("present"))
 
     def noticing(self) -> list[Wait]:
         hints = [~self._flag("seen")]
         if self.timing.release.period >= self._frame.clocks:
             hints.append(self.latched & self.h.circuit.any([*self.twin.count, self.twin.done]))
-        return self._until_seen(1, [self._looked & hint for hint in hints])
+        frame = ticks(self.h, 1, self._frame.clocks).hinted(*(self._looked & hint for hint in hints))
+        return [frame] if self._whole_windows else [frame, self._one_look()]
 
     def noticing_from_any_state(self) -> list[Wait]:
         """An upset can bring back the first look, whose trip leaves the counter as it was."""

@@ -199,7 +199,7 @@ class FaultProperties:
             ["GEN-4"],
             "at_start",
             f"A fault that {self.when.present_words} from reset on keeps {self.cut} with no pulse.",
-            Check(judged & ~self.latched, judged),
+            Check(judged & ~self.latched, judged, (judged & c.any(self.when.noticing()[0].hints),)),
             "the first look ended with the fault present",
             scenario=scenario((self.start, self.faulty())),
             pace="looks" if h.plan.frame.scans_cells else "clocks",

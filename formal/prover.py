@@ -45,7 +45,7 @@ class _Prover:
         return _DEPTH + {"rounds": 2 * frame.round_clocks, "looks": look}.get(prop.pace, 0)
 
     def _solve(self, prop: Property) -> Answer:
-        """Proofs are cached by their model, so that parts and mutants share those that they have in common."""
+        """Proofs are cached by their model, so parts and mutants share those that they have in common."""
         model = self._model(prop, prop.check.bad)
 
         def solve(folder: Path) -> None:

@@ -16,7 +16,7 @@ class PropertyInfo:
 
 @dataclass(frozen=True)
 class PropertyResult(PropertyInfo):
-    """`proved` is unbounded, with a witness. `failed` has a run at the real counts, or a bound out of window."""
+    """`proved` is unbounded and has a witness. `failed` has a real run, or a bound out of its window."""
 
     status: Status
     witness: str = ""  # how it was shown not to be empty
