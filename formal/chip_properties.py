@@ -94,13 +94,13 @@ def _blocked(h: Harness, fet: Fet) -> Bit:
 def fets(h: Harness, faults: Faults) -> Iterator[Property]:
     c, frame, over = h.circuit, h.plan.frame, first_look_over(h)
     pace = "looks" if frame.scans_cells else "ticks"
-    first_look = _first_look(h)
+    first_look, ready = _first_look(h), h.register("u_fet_control.ready")
     rest = scenario((2 * (frame.clocks + first_look) + 8, ()))
     yield Property(
         "GEN-4.fets.wait",
         ("GEN-4",),
         "Both FETs stay off until the first look at the cells is over.",
-        Check(~c.past(over) & c.any(map(h.bit, FETS)), c.past(over)),
+        Check(~c.past(over) & c.any(map(h.bit, FETS)), c.past(over), tuple(b & ~over for b in ready)),
         rest,
         "the first look ended",
         pace,
@@ -123,7 +123,7 @@ def fets(h: Harness, faults: Faults) -> Iterator[Property]:
             (*ids, "GEN-4", "GEN-7"),
             f"The {fet} FET is on whenever no latched fault blocks it, from {start} after reset, "
             "and from the first look after any state.",
-            Check(c.past(over) & ~blocked & ~on, c.past(over) & on),
+            Check(c.past(over) & ~blocked & ~on, c.past(over) & on, tuple(over & ~bit for bit in ready)),
             rest,
             "it came on",
             pace,

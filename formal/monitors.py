@@ -102,7 +102,7 @@ def longest(waits: Iterable[Wait]) -> int:
     return sum(wait.ticks * wait.period for wait in waits)
 
 
-class _Counter:
+class Tally:
     """`full` once `up` has been counted `limit` times, from the clock after the last of them."""
 
     def __init__(self, c: Circuit, limit: int, up: Bit, clear: Bit, down: Bit | None = None) -> None:
@@ -134,7 +134,7 @@ def lasted(h: Harness, condition: Bit, waits: Sequence[Wait]) -> tuple[list[Bit]
     """
     stages, leading = [condition], h.circuit.low
     for wait in waits:
-        counter = _Counter(h.circuit, wait.ticks, stages[-1] & wait.tick, ~stages[-1])
+        counter = Tally(h.circuit, wait.ticks, stages[-1] & wait.tick, ~stages[-1])
         if wait.twin:
             leading |= stages[-1] & counter.leads(wait.twin)
         stages.append(stages[-1] & counter.full)
@@ -177,15 +177,13 @@ def not_before(
         tick |= h.bit("testing") & h.time.tick(h.plan.test_period)
     if count.oscillator:  # EC-4: the prescaler stands in once a whole watchdog period has had no cycle
         timing = h.plan.oscillators[count.oscillator]
-        silence = _Counter(
-            c, 2, h.time.tick(timing.watchdog_period), tick | ~h.bit(f"{count.oscillator}_run")
-        )
+        silence = Tally(c, 2, h.time.tick(timing.watchdog_period), tick | ~h.bit(f"{count.oscillator}_run"))
         tick |= silence.full & h.time.tick(timing.fallback_period)
         hints.append(silence.trails(watchdog(h, count.oscillator)))
     if winds:  # OPT-1: a break takes back only as many ticks as it lasts
-        counter = _Counter(c, count.ticks, tick & ~broken, state, tick & broken)
+        counter = Tally(c, count.ticks, tick & ~broken, state, tick & broken)
     else:
-        counter = _Counter(c, count.ticks, tick, broken | state)
+        counter = Tally(c, count.ticks, tick, broken | state)
     rises = state & c.past(~state)
     hints.append(~state & ~c.past(state) & counter.trails(twin))  # a trip at start-up clears the twin late
     return Check(rises & ~counter.full, rises, tuple(hints))

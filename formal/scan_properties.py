@@ -14,13 +14,12 @@ from .harness import Harness
 from .monitors import (
     Check,
     Property,
+    Tally,
     Twin,
     Wait,
     at_least,
     at_most,
     by_then,
-    clocks,
-    lasted,
     longest,
     scenario,
     ticks,
@@ -43,13 +42,19 @@ def wire_test(h: Harness) -> Iterator[Property]:
         f"The test current flows for {SLOT_CLOCKS} clocks after each look"
         + ", and through the bleed window while a wire is open" * h.part.balances
         + ". It flows at no other time.",
-        Check(test ^ (due | stronger), test),
+        Check(test ^ (due | stronger), test, (~h.time.legal, _out_of_step(h))),
         scenario((frame.clocks, ())),
         "the current flowed",
         "looks",
         any_faults=True,
         rests_on=LEMMAS,
     )
+
+
+def _out_of_step(h: Harness) -> Bit:
+    """A hint: the scan's own flag for the bleed window is a clock ahead of the switches."""
+    due = h.time.between(SLOT_CLOCKS * (h.part.cells + 1), SLOT_CLOCKS * h.plan.frame.drive_end_slot)
+    return h.circuit.any(bit ^ due for bit in h.register("u_scan.bleed_window"))
 
 
 def _bleed_window(h: Harness) -> Bit:
@@ -96,14 +101,11 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
     expected = [window & bit & (even if cell % 2 else ~even) for cell, bit in enumerate(balance)]
     turn = c.any(h.register("u_balancer.even_turn"))
     coming = h.time.between(0, look + SLOT_CLOCKS).choose(c.any(balance) & ~turn, turn)
-    opens = c.any(h.register("u_scan.bleed_window")) ^ h.time.between(
-        look + SLOT_CLOCKS, SLOT_CLOCKS * frame.drive_end_slot
-    )
     duty = SLOT_CLOCKS * (frame.drive_end_slot - cells - 1) / frame.window_clocks
     yield prove(
         "BAL-3.bleed.turns",
         f"Just the selected cells are bled: odd ones first, then even ones, each {duty:.0%} of the time.",
-        Check(~c.same(bleed, expected), c.any(balance) & even & window, (coming ^ even, opens)),
+        Check(~c.same(bleed, expected), c.any(balance) & even & window, (coming ^ even, _out_of_step(h))),
         "the even cells had their turn",
         f"a duty of {MIN_BLEED_DUTY:.0%} is asked" * (duty < MIN_BLEED_DUTY),
     )
@@ -125,7 +127,7 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
         "the bound ran out",
     )
 
-    waits = [ticks(h, 1, frame.clocks), clocks(h, look + SLOT_CLOCKS)]
+    waits = [ticks(h, 1, frame.clocks), Wait(1, decided, look + SLOT_CLOCKS)]
     stops = [
         by_then(h, why, waits, ~c.any(balance), stays=True) for why in (~c.any(high), c.all(high), stopped)
     ]
@@ -139,12 +141,14 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
 
     looking = h.time.between(0, look)
     mixed = c.since(looking & c.any(high), frame_end) & c.since(looking & ~c.all(high), frame_end)
-    (_, due), _ = lasted(h, ~decided | mixed, [Wait(count.ticks, decided, frame.clocks)])
+    tally = Tally(c, count.ticks, decided, decided & ~mixed)
     early = at_least(h, SLOT_CLOCKS, count)
     yield prove(
         "BAL-1.balance.not_early",
         f"No cell is selected sooner than {early} after the cells begin to differ.",
-        Check(c.any(balance) & ~due & ~decided, c.any(balance)),
+        Check(
+            c.any(balance) & ~tally.full, c.any(balance), (tally.trails(Twin(looks, c.any(balance))), *hints)
+        ),
         "a cell was selected",
         early.miss,
     )

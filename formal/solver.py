@@ -42,7 +42,7 @@ def _ask(net: Bit, script: str, seconds: int) -> tuple[str, str]:
 
 
 def _statuses(log: str) -> list[tuple[int, int]]:
-    """After each `print_status`: 1 for proved, 0 for reached or -1 for undecided, and the last clock tried."""
+    """For each `print_status`: 1 (proved), 0 (reached) or -1 (undecided), and the last clock tried."""
     return [(int(status), int(clock)) for status, clock in _STATUS.findall(log)]
 
 

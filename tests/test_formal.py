@@ -64,7 +64,13 @@ def test_every_protection_has_every_kind_of_property(name):
 
 # The part, the file, the pattern, its replacement, and the property that must then fail.
 FAULTS = [
-    (SMALL, "overcurrent1_fault", r"(\.trip_tick +\()\w+", r"\1every_40_clocks && !vm_above_riov", "EC-1.overcurrent1.deadline"),
+    (
+        SMALL,
+        "overcurrent1_fault",
+        r"(\.trip_tick +\()\w+",
+        r"\1every_40_clocks && !vm_above_riov",
+        "EC-1.overcurrent1.deadline",
+    ),
     (SMALL, "overcharge_fault", r"(\.trip_tick +\()\w+", r"\1every_8_clocks", "OC-1.overcharge.not_early"),
     (SMALL, "overcharge_fault", r"(oc_hysteresis = ).*;", r"\g<1>1'b0;", "OC-2.overcharge.held"),
     (SMALL, "overcharge_fault", r"(oc_hysteresis = ).*;", r"\1overcharge;", "OC-3.overcharge.released2"),
@@ -72,14 +78,44 @@ FAULTS = [
     (SMALL, "fet_control", r"\bcharge <= 1'b0", "charge <= 1'b1", "GEN-4.reset.holds"),
     (SMALL, "fet_control", r" \|\| die_hot\)", ")", "GEN-2.charge.cut"),
     (SMALL, "fet_control", r"(\bcharge <= ready)", r"\1 && !short_circuit", "GEN-2.charge.no_cause"),
-    (SMALL, "prescaler", r"(frames <= frames \+ \{\d'd0, frame_end)", r"\1 && !(&frames)", "GEN-6.prescaler.period"),
+    (
+        SMALL,
+        "prescaler",
+        r"(frames <= frames \+ \{\d'd0, frame_end)",
+        r"\1 && !(&frames)",
+        "GEN-6.prescaler.period",
+    ),
     (SMALL, "input_filter", r"level <= \(sample.*;", "level <= sample;", "GEN-5.overcharge.glitch"),
-    (SMALL, "fault_latch_overcharge", r"\(count\[2\] && count\[3\]\)", "(count == 4'd12)", "GEN-7.overcharge.upset_trips"),
-    (LARGE, "oscillator_monitor", r"stopped <= silent", "stopped <= 1'b0", "EC-4.overcurrent2.stopped_oscillator"),
-    (LARGE, "balancer", r"(bleed <= )bleed_window[^;]*", r"\1bleed_window ? balance : 7'd0", "BAL-3.bleed.neighbours"),
+    (
+        SMALL,
+        "fault_latch_overcharge",
+        r"\(count\[2\] && count\[3\]\)",
+        "(count == 4'd12)",
+        "GEN-7.overcharge.upset_trips",
+    ),
+    (
+        LARGE,
+        "oscillator_monitor",
+        r"stopped <= silent",
+        "stopped <= 1'b0",
+        "EC-4.overcurrent2.stopped_oscillator",
+    ),
+    (
+        LARGE,
+        "balancer",
+        r"(bleed <= )bleed_window[^;]*",
+        r"\1bleed_window ? balance : 7'd0",
+        "BAL-3.bleed.neighbours",
+    ),
     (LARGE, "balancer", r"(bleed <= )bleed_window", r"\g<1>1'b1", "BAL-4.bleed.not_measuring"),
-    (LARGE, "overcharge_fault", r"seen <= found \|\|.*;", "seen <= found || (seen && !cell_sample);", "GEN-3.overcharge.handover"),
-]  # fmt: skip
+    (
+        LARGE,
+        "overcharge_fault",
+        r"seen <= found \|\|.*;",
+        "seen <= found || (seen && !cell_sample);",
+        "GEN-3.overcharge.handover",
+    ),
+]
 
 
 @pytest.mark.parametrize(("name", "file", "old", "new", "target"), FAULTS, ids=[row[-1] for row in FAULTS])
