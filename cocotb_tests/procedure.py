@@ -68,11 +68,12 @@ def procedure(
 
     def declare(body: Body) -> Body:
         def expand(part: Part) -> Iterable[Procedure]:
-            cases = (
-                [(c if isinstance(c, str) else c.name,) for c in each(part)] if each and when(part) else []
-            )
-            for arguments in cases if each or not when(part) else [()]:
-                ids = (*requirements, *(FAULT_REQUIREMENTS[arguments[0]] if of_fault else ()))
+            if not when(part):
+                return
+            cases = [(c if isinstance(c, str) else c.name,) for c in each(part)] if each else [()]
+            for arguments in cases:
+                own = [cited for name in arguments if of_fault for cited in FAULT_REQUIREMENTS[name]]
+                ids = (*requirements, *own)
                 rows = tuple(value for value in measures(part, *arguments) if value)
                 yield Procedure("_".join((body.__name__, *arguments)), body, arguments, ids, rows)
 

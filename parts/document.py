@@ -14,6 +14,7 @@ from .text import suggest
 
 Document = dict[str, Any]
 MAX_NAME_LENGTH = 64
+_JOINER = "\u200d"  # inside emoji and some scripts
 
 
 @contextmanager
@@ -30,12 +31,14 @@ def _option(value: Any, kind: tuple[str, ...] | type) -> Any:
         words = [value] if isinstance(value, str) else value
         if not isinstance(words, list) or not words or not all(isinstance(word, str) for word in words):
             raise InputError("must be a list of quoted words, with at least one")
-        return words
+        return [word.strip().lower() for word in words]
     if not isinstance(value, str):
         raise InputError("must be quoted text")
-    if isinstance(kind, tuple) and value not in kind:
-        raise InputError(f"{value!r} is not a choice; {suggest(value, kind)}")
-    if not (0 < len(value.strip()) <= MAX_NAME_LENGTH and value.isprintable()):
+    if isinstance(kind, tuple):
+        value = value.strip().lower()
+        if value not in kind:
+            raise InputError(f"{value!r} is not a choice; {suggest(value, kind)}")
+    if not (0 < len(value.strip()) <= MAX_NAME_LENGTH and value.replace(_JOINER, "").isprintable()):
         raise InputError(f"must be one line of 1 to {MAX_NAME_LENGTH} printable characters")
     return value
 
@@ -104,6 +107,8 @@ def check_format(raw: Mapping[str, Any]) -> None:
     version = raw.get("format")
     if version is None:
         raise InputError(f"format: missing; a part file starts with `format = {FORMAT}`")
+    if isinstance(version, str):
+        raise InputError(f"format: must be a number without quotes, `format = {FORMAT}`")
     if type(version) is not int or version != FORMAT:
         raise InputError(f"format: {version!r} is not known; this cellguard reads format {FORMAT}")
 

@@ -38,8 +38,11 @@ def decode(data: bytes, where: str) -> str:
     for encoding in likely_encodings(data):
         try:
             return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-        except UnicodeDecodeError:
-            continue
+        except UnicodeDecodeError as error:
+            if encoding.startswith("utf-8") and not data.decode("utf-8", "ignore").isascii():
+                # UTF-8 with a stray byte: as a code page, every ± and µ in it would be misread.
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(f"{where}: line {line} has a byte that is not UTF-8") from None
     raise InputError(f"{where}: not text in a known encoding; save it as UTF-8")
 
 
@@ -51,7 +54,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_TOML_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_TOML_BYTES >> 20} MiB")
-    text = decode(data, str(path))
+    text = decode(data, str(path)).replace("\u00a0", " ")  # text pasted from a PDF has these
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

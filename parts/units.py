@@ -37,7 +37,9 @@ def parse_quantity(text: str, unit: str) -> float:
             if not math.isfinite(value):
                 raise InputError(f"{text.strip()!r} is too large")
             return value
-    raise InputError(f"wrong unit {suffix!r} in {text.strip()!r}: expected {unit}")
+    known = suffix.isascii() or set(suffix) & set("µμΩ°")
+    hint = "" if known else "; if it was typed rightly, save the file as UTF-8"
+    raise InputError(f"wrong unit {suffix!r} in {text.strip()!r}: expected {unit}{hint}")
 
 
 def tidy(value: float) -> float:

@@ -266,3 +266,12 @@ def test_files_that_are_no_part(tmp_path):
     for stem, message in cases.items():
         with pytest.raises(InputError, match=f"{stem}.toml: .*{message}"):
             load_part(tmp_path / f"{stem}.toml")
+
+
+def test_pasted_and_damaged_text(tmp_path):
+    path, text = tmp_path / "mine.toml", part_toml(load_part("CM1053-DS"))
+    path.write_text(text.replace(" = ", "\u00a0=\u00a0").replace('"top"', '"TOP"'), "utf-8")
+    assert load_part(path).values == load_part("CM1053-DS").values
+    path.write_bytes(text.encode().replace(b"cells = 5", b"cells = 5 # \xff"))
+    with pytest.raises(InputError, match="line 3 has a byte that is not UTF-8"):
+        load_part(path)
