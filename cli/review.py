@@ -1,0 +1,19 @@
+"""cellguard review"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..report.review import review, review_text
+from .common import add_part, answer, part_from
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_part(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write into")
+    parser.add_argument("--quick", action="store_true", help="leave out corners, proofs, upsets and coverage")
+
+
+def run(args: Namespace) -> int:
+    result, page = review(part_from(args), args.out, quick=args.quick), args.out / "index.html"
+    answer(args, result.to_json() | {"page": str(page)}, f"{review_text(result)}\nOpen {page}")
+    return 1 if result.verdict == "failed" else 0
