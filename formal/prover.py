@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -24,6 +25,7 @@ from .results import ProofReport, PropertyInfo, PropertyResult, Status
 from .solver import Answer
 
 _QUICK_S, _PATIENT_S = 10, 240  # for each engine
+_TIMED_OUT = "no engine finished"
 _DEPTH = 20  # of an induction: the filters, twice, and some slack
 
 
@@ -44,15 +46,14 @@ class _Prover:
         look = 2 * frame.window_clocks if frame.clocks <= 32 else SLOT_CLOCKS * self.h.part.cells
         return _DEPTH + {"rounds": 2 * frame.round_clocks, "looks": look}.get(prop.pace, 0)
 
-    def _solve(self, prop: Property) -> Answer:
+    def _solve(self, prop: Property, seconds: int) -> Answer:
         """Proofs are cached by their model, so parts and mutants share those that they have in common."""
         model = self._model(prop, prop.check.bad)
 
         def solve(folder: Path) -> None:
             hinted = self._model(prop, self.h.circuit.any([prop.check.bad, *prop.check.hints]))
-            answer = solver.by_induction(hinted, self._depth(prop), _PATIENT_S)
-            for seconds in (_QUICK_S, _PATIENT_S):
-                answer = solver.by_search(model, seconds) if answer.verdict == "undecided" else answer
+            answer = solver.by_induction(hinted, self._depth(prop), seconds)
+            answer = solver.by_search(model, seconds) if answer.verdict == "undecided" else answer
             if answer.verdict != "never":
                 raise _Unproved(answer)
             (folder / "engine").write_text(answer.engine)
@@ -72,15 +73,11 @@ class _Prover:
 
     def failed(self, prop: Property, steps: Scenario, any_state: bool) -> PropertyResult:
         detail = f"a run from {'an upset' if any_state else 'reset'} breaks it at the real counts"
-        return result(
-            prop,
-            "failed",
-            detail=detail,
-            waveform=self._save(prop, steps, self.h.ties("real", any_state), detail),
-        )
+        waveform = self._save(prop, steps, self.h.ties("real", any_state), detail)
+        return result(prop, "failed", detail=detail, waveform=waveform)
 
-    def decide(self, prop: Property, covered: bool) -> PropertyResult:
-        answer = self._solve(prop)
+    def decide(self, prop: Property, covered: bool, seconds: int) -> PropertyResult:
+        answer = self._solve(prop, seconds)
         if answer.verdict == "reached":
             if steps := traces.real_counterexample(self.h, prop, answer.inputs):
                 return self.failed(prop, steps, prop.any_state)
@@ -99,7 +96,7 @@ class _Prover:
         if answer.verdict == "undecided" and answer.clocks > 0:
             return result(prop, "bounded", detail=f"it holds for {answer.clocks} clocks; then time ran out")
         if answer.verdict == "undecided":
-            return result(prop, "unknown", detail="no engine finished")
+            return result(prop, "unknown", detail=_TIMED_OUT)
         if not covered:
             return result(
                 prop, "unknown", detail=f"it may be empty: no run was found in which {prop.covered}"
@@ -179,19 +176,20 @@ def prove(
             stop.set()
 
     def simulate(group: list[Property]) -> None:
-        for prop, (broken, reached) in zip(
-            group, [] if stop.is_set() else traces.witness(h, group), strict=False
-        ):
+        if stop.is_set():
+            return
+        for prop, (broken, reached) in zip(group, traces.witness(h, group), strict=True):
             covered.update([prop.id] * reached)
             if broken and not stop.is_set():
                 record(prover.failed(prop, prop.scenario, False))
-            elif prop.miss:
+            elif prop.miss and not stop.is_set():
                 record(result(prop, "failed", detail=prop.miss))
 
-    def decide(prop: Property) -> None:
-        if prop.id not in results and not stop.is_set():
+    def decide(seconds: int, prop: Property) -> None:
+        before = results.get(prop.id)
+        if (not before or before.status == "bounded" or before.detail == _TIMED_OUT) and not stop.is_set():
             start = time.monotonic()
-            found = prover.decide(prop, prop.id in covered)
+            found = prover.decide(prop, prop.id in covered, seconds)
             record(replace(found, seconds=round(time.monotonic() - start, 2)))
 
     groups: dict[Scenario, list[Property]] = {}
@@ -200,7 +198,8 @@ def prove(
     pool = ThreadPoolExecutor(jobs or min(os.cpu_count() or 1, 8))
     try:
         list(pool.map(simulate, groups.values()))
-        list(pool.map(decide, properties))
+        for seconds in (_QUICK_S, _PATIENT_S):  # so that one hard case does not hold up a failure
+            list(pool.map(partial(decide, seconds), properties))
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)

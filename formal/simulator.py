@@ -34,7 +34,7 @@ class Simulator:
         exports = wasmtime.Instance(store, module, []).exports(store)
         run, memory = exports["run"], exports["memory"]
         assert isinstance(run, wasmtime.Func) and isinstance(memory, wasmtime.Memory)
-        self._run, self._bytes = run, np.frombuffer(memory.get_buffer_ptr(store), np.uint8)
+        self._run, self._bytes = run, np.ctypeslib.as_array(memory.data_ptr(store), (size,))
         self._memory = self._bytes[: 8 * self._words].view("<u8")
 
     def _source(self, pages: int, trace: bool) -> str:

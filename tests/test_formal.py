@@ -164,7 +164,7 @@ def test_an_empty_property_is_not_proved(monkeypatch):
 
 
 def test_a_solver_that_runs_out_of_time_is_reported_as_bounded(monkeypatch):
-    monkeypatch.setattr(prover._Prover, "_solve", lambda self, prop: solver.Answer("undecided", clocks=70))
+    monkeypatch.setattr(prover._Prover, "_solve", lambda *_: solver.Answer("undecided", clocks=70))
     found = with_properties(monkeypatch, lambda h, p: p)
     assert found.status == "bounded" and "70 clocks" in found.detail
 
