@@ -91,8 +91,8 @@ class Pack:
         self.part, self.cells = part, list(cells)
         self.charger: Charger | None = None
         self.load_on = True  # a pulsed load switches its current and resistor; its capacitor stays
-        self.diode_s = dict.fromkeys(FETS, 0.0)  # how long each FET's body diode has carried current
-        self.diode_j = dict.fromkeys(FETS, 0.0)
+        self.diode_s: dict[str, float] = dict.fromkeys(FETS, 0.0)  # how long each has carried current
+        self.diode_j: dict[str, float] = dict.fromkeys(FETS, 0.0)
         self._load, self._capacitor_v = Load(), 0.0
         self._load_node = MID if separate_ports else VM
         at_vm = part.current_sense == "vm"  # EC-5: the two FETs are the sense resistor

@@ -36,7 +36,7 @@ def ntc_resistances_ohm(temp_c: NDArray[np.float64]) -> NDArray[np.float64]:
     radius = math.sqrt(shift**2 - _B / (3 * _D))
     constant = 2 * shift**3 + (_A - shift * _B - 1 / np.maximum(temp_c + ZERO_C_IN_K, 1.0)) / _D
     angle = np.arccos(-constant / (2 * radius**3) + 0j)
-    return np.exp(2 * radius * np.cos(angle / 3).real - shift)
+    return np.exp(2 * radius * np.real(np.cos(angle / 3)) - shift)
 
 
 def ntc_resistance_ohm(temp_c: float) -> float:
