@@ -62,7 +62,8 @@ class _Scenes(Script):
         step = 10 * goals.step(fault.node) * (1 if fault.comparator.above and fault.rising else -1)
 
         def nearly(row: Row) -> bool:
-            further = Row(tuple(v + step for v in row.cells_v), *(v + step for v in row[1:5]))
+            vini_v, vm_v, temp_c, coldest_c = (v + step for v in row[1:5])
+            further = Row(tuple(v + step for v in row.cells_v), vini_v, vm_v, temp_c, coldest_c)
             return not goals.beyond(fault, row) and goals.beyond(fault, further)
 
         if fault.needs_discharging:

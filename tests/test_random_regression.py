@@ -11,7 +11,9 @@ from cellguard.replay.engine import run_on_bench
 from cellguard.replay.player import play
 from cellguard.replay.random_goals import Goals
 from cellguard.replay.random_regression import MOST_RUNS, main, run_regression, save_mismatch
-from cellguard.replay.random_run import Outcome, Plan, regress
+from cellguard.replay.random_run import Outcome, Plan, check_stimulus, regress
+from cellguard.replay.random_script import stimulus_of
+from cellguard.replay.reference_pins import Row
 
 FAMILIES = ["CM1371-DAT", "CM1053-DS", "CM1031-DS", "CM12D3-CPB", "CM1143-BDS"]
 OPTION_PARTS = sorted((Path(__file__).parents[1] / "examples" / "parts").glob("*.toml"))
@@ -36,6 +38,20 @@ def test_quick_slice(name):
 @pytest.mark.parametrize("source", [*FAMILIES, *OPTION_PARTS], ids=lambda source: Path(source).stem)
 def test_full_coverage(source):
     assert main([str(source), "--seed", str(SEED), "--until-covered"]) == 0
+
+
+@pytest.mark.requirement("BAL-1", "GEN-3")
+@pytest.mark.xfail(strict=True, reason="at one phase the scan misses both cells, and balancing restarts")
+def test_balancing_goes_on_when_the_only_low_cell_hands_over():
+    async def at_each_phase(bench, _):
+        mismatches = []
+        for step in range(80):
+            before, after = Row((4.2,) * 6 + (4.0,)), Row((4.2, 4.0) + (4.2,) * 5)
+            stimulus = stimulus_of([(before, 0.1 + step * 250e-6), (after, 0.05)])
+            mismatches += (await check_stimulus(bench, stimulus)).mismatches
+        return mismatches
+
+    assert run_on_bench(load_part("CM1371-DAT"), at_each_phase) == []
 
 
 def test_pairs_that_cannot_coincide():
