@@ -136,6 +136,7 @@ def block_diagram(top: Node, *, linked: bool = False) -> Html:
         for box in column:
             wired = {net for source in box.sources for net in source.gives}
             drawn = {net for other in placed if box in other.sources for net in other.reads}
+            drawn -= {net for other in boxes if box not in other.sources for net in other.reads} - pins
             drawn |= pins if column is columns[2] else set()
             gives = [] if column is columns[0] else [net for net in box.gives if net not in drawn]
             _label(box, width, (net for net in box.reads if net not in wired), gives)

@@ -11,7 +11,7 @@ from ..replay.engine import run_on_bench
 
 Trace = list[tuple[float, float]]  # each change: its time in seconds, and the new value
 
-_BEFORE, _AFTER = 0.2, 1.15  # of a delay's longest: how much a diagram shows on each side of the step
+_BEFORE, _AFTER = 0.33, 1.1  # of a delay's longest: how much a diagram shows on each side of the step
 _FRAMES = 4
 
 
@@ -63,7 +63,7 @@ def _record(bench: Bench, readers: Mapping[str, Callable[[], float]]) -> dict[st
             if not traces[name] or traces[name][-1][1] != read():
                 traces[name].append((bench.now, read()))
 
-    bench.listeners[:] = [look]
+    bench.listeners.append(look)
     look(bench)
     return traces
 
@@ -107,6 +107,7 @@ async def _fault(bench: Bench, p: Protection) -> FaultCapture:
     delay = p.release_delay if probe.can_be_held else p.off_time or p.release_delay
     release = Edge(delay, bench.now - took_s, took_s)
     await bench.wait(max(trip.shown_s[1], release.shown_s[1]) - bench.now)
+    bench.listeners.clear()  # the next power-up starts the time again
     inputs = {name: (unit, traces[name]) for name, (unit, _) in stimuli.items()}
     return FaultCapture(inputs, {name: traces[name] for name in outputs}, trip, release)
 

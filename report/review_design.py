@@ -7,7 +7,7 @@ from pathlib import Path
 from ..fpga.area import AreaReport
 from ..fpga.build import BuildResult
 from ..parts import Protection, format_quantity
-from ..parts.schema import KEYS
+from ..parts.schema import KEYS, SECTION_OF
 from ..rtl import Count, controller_ports
 from ..rtl.block import Block
 from ..rtl.export import Node
@@ -30,6 +30,11 @@ def outcome(review: Review, *names: str) -> Iterator[Html]:
 def assumed_badge(assumed: bool, window_assumed: bool = False) -> object:
     mark = assumption_mark(assumed, window_assumed)
     return (" ", badge("assumed", mark)) if mark else None
+
+
+def meaning(symbol: str) -> str:
+    words = KEYS[symbol].meaning
+    return words if ":" in words else f"{SECTION_OF[symbol].replace('_', ' ')}: {words}"
 
 
 def amaranth_file(block: Block) -> str:
@@ -96,7 +101,7 @@ def scan(review: Review, top: Node) -> Iterator[object]:
 
 
 def ports(review: Review, top: Node) -> Iterator[object]:
-    yield note("Apart from rst_n, all are active high. Every input is asynchronous.")
+    yield note("Apart from rst_n, all are active high. Every input is asynchronous to clk.")
     rows = [(name, True, 1, top.block.port_notes[name]) for name in ("clk", "rst_n")]
     rows += [(port.name, port.is_input, port.width, port.meaning) for port in controller_ports(review.part)]
     yield tag(
@@ -127,7 +132,7 @@ def _delay(review: Review, count: Count, users: list[str]) -> list[object]:
     )
     return [
         (
-            tag("code", value.symbol, title=KEYS[value.symbol].meaning),
+            tag("code", value.symbol, title=meaning(value.symbol)),
             assumed_badge(value.assumed, value.window_assumed),
             tag("small", ", ".join(users)),
         ),
@@ -137,7 +142,7 @@ def _delay(review: Review, count: Count, users: list[str]) -> list[object]:
             (value.low, value.typ, value.high), bounds, "s", f"{first} to {last} {unit}", passed=inside
         ),
         *("-" if s is None else format_quantity(s, "s", 3) for s in room),
-        *drift,
+        *(("-", "-") if count.oscillator else drift),
     ]
 
 
@@ -146,11 +151,12 @@ def delays(review: Review, top: Node) -> Iterator[object]:
     for name, timing in plan.faults.items():
         for count in filter(None, (timing.trip, timing.release, timing.off_time)):
             users.setdefault(count, []).append(name)
-    users |= {count: [KEYS[symbol].meaning] for symbol, count in plan.delays.items()}
+    users |= {count: [meaning(symbol)] for symbol, count in plan.delays.items()}
     yield note(
         "Calculated, not measured: the earliest and latest that each delay can be at the pins, over every "
         "phase of clock and scan, inside its 25 °C window. The last columns say how far the clock may "
         "drift before the delay leaves it. ",
+        "A delay in oscillator cycles is shown with its oscillator at nominal. " * bool(plan.oscillators),
         clock_margin_text(review.part),
     )
     header = ["Delay", ">Count", ">Resolution", "In its window", ">Above min", ">Below max", ">Slow", ">Fast"]
@@ -178,8 +184,8 @@ def verilog(review: Review, top: Node) -> Iterator[object]:
     yield folded(f"{len(modules)} modules", table(["Module", ">Instances", "Amaranth", "Notes"], rows))
 
 
-def _figure(number: object, meaning: str) -> Html:
-    return tag("div", tag("b", number), meaning)
+def _figure(number: object, words: str) -> Html:
+    return tag("div", tag("b", number), words)
 
 
 def area(review: Review, top: Node) -> Iterator[object]:

@@ -14,10 +14,9 @@ from ..parts import CORNERS, format_quantity
 from ..parts.assumptions import ASSUMPTIONS, NOT_VERIFIED
 from ..parts.model import CLOCK_TOLERANCE
 from ..parts.requirements import REQUIREMENTS
-from ..parts.schema import KEYS
 from ..rtl.export import Node
-from .review_design import assumed_badge, outcome
-from .review_html import Html, badge, folded, listed, note, table, tag, verdict_badge
+from .review_design import assumed_badge, meaning, outcome
+from .review_html import Html, badge, folded, listed, note, prose, table, tag, verdict_badge
 from .review_sources import citing_line, source_link
 from .review_steps import Review, without_paths
 from .review_waves import window_bar
@@ -39,9 +38,9 @@ def _waveform(review: Review, path: str | Path | None) -> object:
     return (" ", tag("a", "waveform", href=f"failures/{name}")) if name in review.waveforms else None
 
 
-def _measured(row: Row | None, corner: str, missing: str) -> Html:
+def _measured(row: Row | None, corner: str) -> Html:
     if row is None:
-        return tag("div.missing", missing, data_corner=corner)
+        return tag("div.bad", "not run", data_corner=corner)
     (_, number), unit = in_one_unit([row.typ or row.max, row.measured], row.unit)
     label = f"{number} {unit}" if row.samples else "not measured"
     bar = window_bar((row.min, row.typ, row.max), row.samples, row.unit, label, passed=row.passed)
@@ -64,17 +63,17 @@ def rows(review: Review, top: Node) -> Iterator[object]:
         problem = f" {check.name} ({check.corner}): {without_paths(check.problem)}"
         yield tag("p", badge("failed"), problem, _waveform(review, check.waveform), tag("small", repeat))
     if measured:
-        lines = [tag("div.row.heading", tag("div", "Row"), (tag("div", f"{c} corner") for c in CORNERS))]
+        corners = [corner for corner in CORNERS if any(row.corner == corner for row in measured)]
+        lines = [tag("div.row.heading", tag("div", "Row"), (tag("div", f"{c} corner") for c in corners))]
         for symbol in dict.fromkeys(row.symbol for row in measured):
             value = review.part.values[symbol]
             name = tag("code", symbol), assumed_badge(value.assumed, value.window_assumed)
-            missing = "left out" if review.quick else "not run"
-            bars = (_measured(found.get((symbol, corner)), corner, missing) for corner in CORNERS)
-            lines.append(tag("div.row", tag("div", name, tag("small", KEYS[symbol].meaning)), bars))
-        yield tag("div.rows" + ".quick" * review.quick, lines)
+            bars = (_measured(found.get((symbol, corner)), corner) for corner in corners)
+            lines.append(tag("div.row", tag("div", name, tag("small", meaning(symbol))), bars))
+        yield tag("div.rows", lines)
     if tests := [check for check in checks if check.corner == "typ"]:
         cells = (
-            [tag("code", c.name), c.purpose, _cite(review, c.requirements), verdict_badge(c.passed)]
+            [tag("code", c.name), prose(c.purpose), _cite(review, c.requirements), verdict_badge(c.passed)]
             for c in tests
         )
         header = ["Test", "What it does", "Requirements", "Result"]
@@ -85,7 +84,7 @@ def _property(review: Review, p: PropertyResult) -> list[object]:
     how = f"{p.engine}; {p.witness}" if p.status == "proved" else p.detail
     return [
         tag("code", p.id),
-        (p.statement, tag("small", how, _waveform(review, p.waveform))),
+        (prose(p.statement), tag("small", how, _waveform(review, p.waveform))),
         _cite(review, p.requirements),
         badge("passed" if p.status == "proved" else "failed", p.status),
     ]
@@ -174,6 +173,8 @@ def trace(review: Review, verilog: Mapping[str, str]) -> Iterator[object]:
     for check in _verified(review)[1]:
         passed[check.name] = passed.get(check.name, True) and check.passed
 
+    elsewhere = tag("small", "in pytest, not run here")
+
     def cells(row: TraceRow) -> list[object]:
         logic = [source_link(s.file, s.line, s.name) for s in row.logic]
         logic = logic or [
@@ -186,7 +187,7 @@ def trace(review: Review, verilog: Mapping[str, str]) -> Iterator[object]:
             (row.statement, assumed_badge(row.assumed)),
             [tag("div", link) for link in logic] or tag("small", "none cites it"),
             folded(f"{len(links)} modules", links) if len(links) > 3 else links,
-            _checked_by(row.tests, passed, "pass"),
+            _checked_by(row.tests, passed, "pass") if row.tests or not row.pytests else elsewhere,
             _checked_by(row.proofs, proved, "proved"),
         ]
 
@@ -206,21 +207,21 @@ def assumptions(review: Review, top: Node) -> Iterator[object]:
     made += [
         ((n,), REQUIREMENTS[n].statement) for n in traced if REQUIREMENTS[n].assumed and n not in covered
     ]
-    yield table(["Requirement", "Assumption"], ([_cite(review, ids), text] for ids, text in made))
+    yield table(["Requirement", "Assumption"], ([_cite(review, ids), prose(text)] for ids, text in made))
     yield tag("h3", "Values")
     cells = (
         [
             tag("code", v.symbol),
             *("-" if n is None else format_quantity(n, v.unit) for n in (v.low, v.typ, v.high)),
             assumed_badge(v.assumed, v.window_assumed),
-            KEYS[v.symbol].meaning + ", from VDD" * v.below_supply,
+            meaning(v.symbol) + ", from VDD" * v.below_supply,
         ]
         for v in part.values.values()
         if v.assumed or v.window_assumed
     )
     yield tag("div.compact", table(["Symbol", ">Min", ">Typ", ">Max", "", "Meaning"], cells))
     yield tag("h3", "In the proofs", id="proof-assumptions")
-    yield tag("ul", (tag("li", text) for text in proof_assumptions(top.block.plan)))
+    yield tag("ul", (tag("li", prose(text)) for text in proof_assumptions(top.block.plan)))
 
 
 def not_verified(review: Review, top: Node) -> Iterator[object]:
@@ -228,4 +229,4 @@ def not_verified(review: Review, top: Node) -> Iterator[object]:
     if (result := review.steps["rows"].result) and result.not_measured:
         items.append(f"Analog, so only modelled and not measured: {', '.join(result.not_measured)}.")
     items += [f"{s.title}, {s.status}: {s.summary}." for s in review.having("failed", "left out")]
-    yield tag("ul", (tag("li", item) for item in items))
+    yield tag("ul", (tag("li", prose(item)) for item in items))

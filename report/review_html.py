@@ -41,6 +41,11 @@ def listed(items: Iterable[object], between: object = ", ") -> Html:
     return join([between if n else None, item] for n, item in enumerate(items))
 
 
+def prose(text: str) -> Html:
+    """Text in which `backquotes` mark code."""
+    return join(tag("code", piece) if n % 2 else piece for n, piece in enumerate(text.split("`")))
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, ids: Sequence[str] = ()) -> Html:
     """A heading that starts with `>` aligns its column to the right. A wide table scrolls by itself."""
     kinds = [".number" * name.startswith(">") for name in header]

@@ -16,7 +16,7 @@ def verdict_text(review: Review) -> tuple[str, str]:
     """The verdict in a word, and its grounds."""
 
     def titles(steps: list[Step]) -> str:
-        return "; ".join(step.title for step in steps)
+        return ", ".join(step.title for step in steps)
 
     ran, failed = review.having("passed", "done", "failed"), review.having("failed")
     grounds = f"None of the {len(ran)} steps that ran failed."
@@ -39,7 +39,7 @@ def _top(review: Review) -> Iterator[Html]:
     yield tag("p.kicker", "Design review · battery protection controller")
     yield tag("h1", part.name)
     yield tag("p.facts", listed(facts, " · "))
-    caveat = "All evidence is from simulation, proof and synthesis: nothing has run on a physical board. "
+    caveat = "Nothing has run on a physical board. "
     limits = tag("a", "What is not verified", href="#not-verified")
     words = tag("div", tag("p", grounds), tag("p", caveat, limits))
     yield tag(f"div.verdict.{review.verdict}", tag("strong", headline), words, id="verdict")

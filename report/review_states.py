@@ -40,7 +40,9 @@ def _term(p: Protection, cells: int, term: Term) -> str:
 
 
 def _timed(count: Count) -> str:
-    return f"for {count.value.symbol} = {format_quantity(count.value.setpoint, 's')}: {count_text(count)}"
+    value = count.value
+    sign, seconds = ("≤", value.high) if value.typ is None and value.high else ("=", value.setpoint)
+    return f"for {value.symbol} {sign} {format_quantity(seconds, 's')}: {count_text(count)}"
 
 
 def _conditions(plan: Plan, p: Protection) -> tuple[list[str], list[str]]:

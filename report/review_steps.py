@@ -25,6 +25,15 @@ Status = Literal["passed", "done", "failed", "left out"]  # "done" is a measurem
 Outcome = tuple[Status, str, Any]
 
 BOARD = "icebreaker"
+# A fault's block and tests cite all its variants. Passing them says nothing of one that this part lacks.
+_VARIANTS: dict[str, Callable[[Part], bool]] = {
+    "OD-4": lambda part: "V_WAKE" in part,
+    "LV-1": lambda part: "V_LV" in part,
+    "LV-2": lambda part: "V_0IN" in part or "V_0CHA" in part,
+    "TMP-5": lambda part: part.current_sense is None,
+    "TMP-7": lambda part: "charge_cold" in part and "discharge_cold" not in part,
+    "OUT-2": lambda part: part.outputs["charge"].on_level == "low",
+}
 
 
 @dataclass(frozen=True)
@@ -120,7 +129,7 @@ def _coverage(part: Part, _: Path) -> Outcome:
 
 
 def _trace(part: Part, _: Path) -> Outcome:
-    rows = trace_table([part])
+    rows = [row for row in trace_table([part]) if _VARIANTS.get(row.requirement, bool)(part)]
     tested, proved = sum(bool(row.tests) for row in rows), sum(bool(row.proofs) for row in rows)
     return "done", f"{len(rows)} requirements: tests cite {tested}, properties {proved}", rows
 
@@ -144,8 +153,8 @@ class _Planned(NamedTuple):
 
 
 _PLAN = {
-    "rows": _Planned("Datasheet, typical corner", "rows", _verify),
-    "corners": _Planned("Datasheet, min and max corners", "rows", _corners, slow=True),
+    "rows": _Planned("Datasheet at typ", "rows", _verify),
+    "corners": _Planned("Datasheet at min and max", "rows", _corners, slow=True),
     "waves": _Planned("Timing diagrams", "protections", _waves),
     "lint": _Planned("Lint", "verilog", _lint),
     "structure": _Planned("Structure", "verilog", _structure),
@@ -156,7 +165,7 @@ _PLAN = {
     "area": _Planned("Area", "area", _area),
     "timing": _Planned("iCE40 timing", "area", _timing),
 }
-_MUTATION = Step("Mutation campaign", "coverage", "left out", "no review runs it; `make mutation` does")
+_MUTATION = Step("Mutation campaign", "coverage", "left out", "not part of a review: see make mutation")
 
 
 def _perform(planned: _Planned, part: Part, scratch: Path) -> Step:

@@ -46,7 +46,7 @@ def _lane(axis: _Axis, trace: Trace, y: float, unit: str | None = None) -> Itera
     yield tag("path.signal.stimulus", d=f"{path}H{right}")
     for (x, level, value), end in zip(points, [*(point[0] for point in points[1:]), right], strict=True):
         text = format_quantity(value, unit, 3) if unit else "intact" if value else "open"
-        if end - x > 4.5 * len(text):
+        if end - x > 6 * len(text):
             above = level > y - _SWING / 2
             yield tag("text.small", text, x=x + 3 * (x > axis.left), y=level + (-3 if above else 11))
 
