@@ -117,7 +117,7 @@ class FaultProperties:
 
     def _trips(self, condition: Bit, waits: Sequence[Wait], *, stays: bool) -> Check:
         h, running = self.h, self._running(self.timing.trip)
-        idle = ~h.circuit.past(h.bit("discharging")) if self.p.needs_discharging else None
+        idle = ~h.bit("discharging") if self.p.needs_discharging else None
         return by_then(h, condition, waits, self.latched, stays=stays, unless=idle, meanwhile=running)
 
     def _deadline(self) -> Property:
@@ -179,7 +179,7 @@ class FaultProperties:
             check = replace(check, bad=check.bad & ~c.past(found_at_start))
             statement += ", unless the first look finds it"
         if self.p.needs_discharging:
-            check = replace(check, bad=check.bad | (check.cover & ~c.past(h.bit("discharging"))))
+            check = replace(check, bad=check.bad | (check.cover & ~h.bit("discharging")))
             statement += ", and only while the pack is discharging"
         statement += f". A break of {self.when.absent_words} {restarts}."
         ids = [self.trip_id, "GEN-1", "GEN-6", "GEN-7", *["OPT-1"] * self.p.up_down]

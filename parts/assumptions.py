@@ -178,6 +178,12 @@ ASSUMPTIONS = [
     ),
     _about("BAL-2", "An open NTC stops balancing; overcharge does not.", "V_BAL"),
     _about(
+        "BAL-1",
+        "Balancing judges each look by itself. If the only low cell, or the only high one, hands over "
+        "to another during a look, balancing pauses for T_BAL.",
+        "V_BAL",
+    ),
+    _about(
         "BAL-3",
         "Neighbours never bleed together, and a selected cell is bled at least 35 % of the time.",
         "V_BAL",
@@ -201,6 +207,7 @@ NOT_VERIFIED = [
     "A measured threshold shows that the right comparator acts in the right way. Its accuracy is that of "
     "the Python model, and says nothing of a real comparator.",
     "Output levels, the resistors at VM and the 0 V charge override exist only in the analog models.",
+    "A low supply never resets the chip in simulation. In a scenario, a brown-out is an action.",
     "Metastability is not simulated. The synchronisers are checked by their structure.",
     "A stopped or wildly wrong controller clock is not detected: the FETs then keep their state.",
     "This is evidence about a design. It is no claim of compliance with any safety standard.",

@@ -71,6 +71,7 @@ class FaultLatch(Block):
         presets: bool = False,
         waits: bool = False,
         up_down: bool = False,
+        looks_ahead: bool = False,
     ) -> None:
         inputs = {
             "trip_break": "the fault is absent",
@@ -81,6 +82,7 @@ class FaultLatch(Block):
         inputs |= {"preset": "trip now, with no delay"} if presets else {}
         inputs |= {"permit": "an expired count waits for this"} if waits else {}
         outputs = {"tripped": Out(1)} | ({"counting": Out(1)} if up_down else {})
+        outputs |= {"tripped_next": Out(1)} if looks_ahead else {}
         super().__init__({name: In(1) for name in inputs} | outputs, variant=variant)
         self.port_notes = {name: note for name, note in inputs.items() if note}
         self._trip_ticks, self._release_ticks = trip_ticks, release_ticks
@@ -90,6 +92,7 @@ class FaultLatch(Block):
         )
         self.left_out = set() if up_down else {"OPT-1"}
         self._presets, self._waits, self._up_down = presets, waits, up_down
+        self._looks_ahead = looks_ahead
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -125,6 +128,9 @@ class FaultLatch(Block):
             m.d.sync += count.eq(Mux(broken | changes, 0, advanced))
 
         toggled = tripped ^ changes
+        if self._looks_ahead:
+            m.d.comb += self.tripped_next.eq(toggled)
+            toggled = self.tripped_next
         m.d.sync += state.eq(
             Mux(toggled | self.preset if self._presets else toggled, LatchState.TRIPPED, LatchState.CLEAR)
         )

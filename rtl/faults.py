@@ -212,7 +212,7 @@ class ThermistorFault(Fault):
     """
 
     def __init__(self, plan: Plan, protection: Protection, slot: int) -> None:
-        inputs = ["discharging"] if protection.needs_discharging else []
+        inputs = ["discharging_next"] if protection.needs_discharging else []
         super().__init__(plan, protection, inputs, {"round_position": In(2 + plan.frame.select_bits)})
         self._read_at = (SLOT_CLOCKS * (slot + 1) + SAMPLE_STEP) % plan.frame.round_clocks
         self.notes.append(f"Compared while select is {slot}.")
@@ -228,7 +228,9 @@ class ThermistorFault(Fault):
             beyond.eq(~self.ntc_above_limit if hot else self.ntc_above_limit),
         ]
         # The delay times the temperature alone: the current only decides when an expired one latches.
-        may_trip = self.discharging if protection.needs_discharging else None
+        # It latches at the very edge at which discharging excuses a charge-temperature fault, so that
+        # the charge FET gets no pulse in between.
+        may_trip = self.discharging_next if protection.needs_discharging else None
         latch = self.add_latch(m, absent=reading & ~beyond, may_trip=may_trip)
         m.d.comb += latch.release_break.eq(reading & beyond)
         return m

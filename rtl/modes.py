@@ -15,11 +15,17 @@ class CurrentDirection(TimedBlock):
     def __init__(self, plan: Plan, direction: str) -> None:
         self._direction, self._delay = direction, plan.delays["T_STS"]
         self._comparator = plan.part.signals[direction].name
-        super().__init__(plan, [self._delay], [self._comparator], {direction: Out(1)}, variant=direction)
+        self._awaited = direction == "discharging" and any(p.needs_discharging for p in plan.part.protections)
+        outputs = {direction: Out(1)} | ({"discharging_next": Out(1)} if self._awaited else {})
+        super().__init__(plan, [self._delay], [self._comparator], outputs, variant=direction)
+        self.port_notes = {"discharging_next": "discharging, one clock early"} if self._awaited else {}
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.latch = latch = FaultLatch(self._delay.ticks, self._delay.ticks, variant="direction")
+        ticks = self._delay.ticks
+        m.submodules.latch = latch = FaultLatch(ticks, ticks, variant="direction", looks_ahead=self._awaited)
+        if self._awaited:
+            m.d.comb += self.discharging_next.eq(latch.tripped_next)
         flowing, tick = self.port(self._comparator), self.tick_of(self._delay)
         m.d.comb += [
             latch.trip_break.eq(~flowing),

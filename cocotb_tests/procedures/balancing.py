@@ -7,6 +7,8 @@ from ..probe import Probe, limits_s, restart
 from ..procedure import procedure
 from .delays import working
 
+_STOPS = {"open_wire", "open_ntc", "discharge_hot", "discharge_cold"}
+
 
 def _balances(part: Part) -> bool:
     return part.balances
@@ -98,13 +100,12 @@ async def neighbours_read_true(bench: Bench) -> None:
 )
 async def balancing_in(bench: Bench, name: str) -> None:
     """It stops in an open wire, an open NTC and the discharge-temperature faults, and in no other."""
-    stops = name in ("open_wire", "open_ntc", "discharge_hot", "discharge_cold")
     probe = Probe(bench, name, cell=1 if name == "overcharge" else None)
     await restart(bench)
     _raise_cells(bench, {1})
     await probe.trip()
     await bench.wait(_delay_s(bench))
-    wanted = not stops and not bench.sleep
+    wanted = not _STOPS & bench.faults and not bench.sleep
     await bench.hold(
         lambda: bool(bench.balancing) == wanted or bench.sleep,
         _delay_s(bench),

@@ -52,7 +52,11 @@ async def waits_for_discharge(bench: Bench, name: str) -> None:
     probe.set("beyond")
     await bench.wait(probe.trip_s[1])
     bench.vini = discharging_v(bench.part)
+    events = len(bench.events)
     await bench.expect(probe.tripped, _sts_s(bench), f"{name} as soon as the pack discharges")
+    assert not any(e.on and e.signal in probe.protection.cuts for e in bench.events[events:]), (
+        "a FET pulsed on"
+    )
     bench.vini = 0.0
     await bench.hold(probe.tripped, 2 * probe.release_s[1], f"{name} to outlast the current")
 
