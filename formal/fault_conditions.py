@@ -164,7 +164,7 @@ class ScannedConditions(Conditions):
 
     pace = "looks"
     present_words = "is present in one cell"
-    absent_words = "a pair of frames"
+    absent_words = "four frames"  # any such break holds one of the pairs that the controller judges
 
     def __init__(self, h: Harness, protection: Protection) -> None:
         super().__init__(h, protection)

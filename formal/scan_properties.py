@@ -68,7 +68,7 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
     bleed, balance, comparator = h.net("bleed"), h.net("balance"), h.part.signals["balance"].name
     high, look = h.front_end.truths[comparator].trip, SLOT_CLOCKS * cells
     uneven = {beyond(comparator, cell) for cell in range(cells - 1)[:2]}
-    steps = scenario(((count.ticks + 6) * frame.clocks, uneven), (3 * frame.clocks, ()))
+    steps = scenario(((count.ticks + 6) * frame.clocks, uneven), (4 * frame.clocks, ()))
     frame_end, window = h.time.tick(frame.clocks), _bleed_window(h)
 
     def prove(name: str, statement: str, check: Check, covered: str, miss: str = "") -> Property:
@@ -127,9 +127,11 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
         "the bound ran out",
     )
 
-    waits = [ticks(h, 1, frame.clocks), Wait(1, decided, look + SLOT_CLOCKS)]
+    first = [ticks(h, 1, frame.clocks), Wait(1, decided, look + SLOT_CLOCKS)]
+    waits = [*first, Wait(1, decided, frame.clocks)]  # GEN-3: one even look may be a handover
     stops = [
-        by_then(h, why, waits, ~c.any(balance), stays=True) for why in (~c.any(high), c.all(high), stopped)
+        by_then(h, why, until, ~c.any(balance), stays=True)
+        for why, until in ((~c.any(high), waits), (c.all(high), waits), (stopped, first))
     ]
     yield prove(
         "BAL-2.balance.stops",
@@ -141,11 +143,14 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
 
     looking = h.time.between(0, look)
     mixed = c.since(looking & c.any(high), frame_end) & c.since(looking & ~c.all(high), frame_end)
-    tally = Tally(c, count.ticks, decided, decided & ~mixed)
+    lapsed = c.register()
+    c.drive(lapsed, decided.choose(~mixed, lapsed))
+    tally = Tally(c, count.ticks, decided & mixed, decided & ~mixed & lapsed)
+    hints += (lapsed & ~c.any(h.register("u_balancer.lapsed")),)
     early = at_least(h, SLOT_CLOCKS, count)
     yield prove(
         "BAL-1.balance.not_early",
-        f"No cell is selected sooner than {early} after the cells begin to differ.",
+        f"No cell is selected sooner than {early} after the cells begin to differ. Two even looks restart that.",
         Check(
             c.any(balance) & ~tally.full, c.any(balance), (tally.trails(Twin(looks, c.any(balance))), *hints)
         ),

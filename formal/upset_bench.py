@@ -66,13 +66,21 @@ def _clocks_high(c: Circuit, net: Bit, most: int) -> list[Bit]:
 class _Bench:
     """A run with no flip gives what is expected. Each lane of a second simulator then takes one flip."""
 
-    def __init__(self, h: Harness, states: Sequence[_State], horizon: int) -> None:
+    def __init__(
+        self, h: Harness, faults: Sequence[FaultProperties], states: Sequence[_State], horizon: int
+    ) -> None:
         self._h, self._horizon, c = h, horizon, h.circuit
         on = [h.bit(fet) for fet in FETS]
         expected, judging = [c.input(f"expected.{fet}") for fet in FETS], c.input("judging")
         unsafe = judging & c.any(a & ~b for a, b in zip(on, expected, strict=True))
         needless = c.any(~a & b for a, b in zip(on, expected, strict=True))
-        levels = [*on, *(~bit for bit in on), c.any(h.net("bleed")) if h.part.balances else c.low]
+        levels = []
+        for fet, bit in zip(FETS, on, strict=True):
+            # A false trip that waits for its release rule, such as for the load to go, is not stuck.
+            cutting = (f for f in faults if fet in f.p.cuts)
+            waits = c.any(f.latched & ~c.any(map(f.when.holds, f.when.rules)) for f in cutting)
+            levels += [bit, ~bit, ~bit & ~waits]
+        levels.append(c.any(h.net("bleed")) if h.part.balances else c.low)
         late, tied = _clocks_high(c, unsafe, horizon), h.ties("real")
         self._levels, self._late = slice(0, len(levels)), slice(len(levels) + 1, len(levels) + 1 + len(late))
         self._shown = {state.name: self._late.stop + index for index, state in enumerate(states)}
@@ -122,15 +130,11 @@ class _Bench:
             end = simulator.run(ending)
             simulator.state[:] = saved
             # The lanes that never show a level which the plain run shows, or show one that it never does.
-            charge, discharge, no_charge, no_discharge, bleeds = end[self._levels]
-            unsafe = (
-                _extra(charge)
-                | _extra(discharge)
-                | _extra(bleeds)
-                | _extra(~no_charge)
-                | _extra(~no_discharge)
-            )
-            off = _extra(no_charge) | _extra(no_discharge) | _extra(~charge) | _extra(~discharge)
+            unsafe, off = _extra(end[self._levels.stop - 1]), 0
+            for index in range(len(FETS)):
+                was_on, was_off, had_no_reason = end[3 * index : 3 * index + 3]
+                unsafe |= _extra(was_on) | _extra(~was_off)
+                off |= (_extra(was_off) | _extra(~was_on)) & had_no_reason
             for lane, flop in lanes.items():
                 late = sum((word >> lane & 1) << index for index, word in enumerate(end[self._late]))
                 found = (True, needless >> lane & 1, late, off >> lane & 1, unsafe >> lane & 1)
@@ -155,7 +159,7 @@ def upset_campaign(part: Part, *, files: Mapping[str, str] | None = None, moment
     if horizon * len(states) * moments * (len(flops) // LANES + 2) > _MOST_CLOCKS:
         raise InputError(f"{part.name}: the campaign would pass the limit of {_MOST_CLOCKS:.0e} clocks")
     progress(f"Flipping {len(flops)} flip-flops of {part.name} in {len(states)} states")
-    bench, upsets, window = _Bench(h, states, horizon), [], h.plan.frame.window_clocks
+    bench, upsets, window = _Bench(h, faults, states, horizon), [], h.plan.frame.window_clocks
     for state in states:
         bench.enter(state)
         step = min(window, state.lasts) * 4 // 5 // moments | 1  # odd, so that the moments differ in phase

@@ -9,7 +9,7 @@ from ..parts import format_quantity
 # What the FETs did, against the same run with no flip:
 OUTCOMES = (
     "no_effect",  # the same at every clock
-    "safe_trip",  # off for a while when they need not be
+    "safe_trip",  # off when they need not be, for a while or until a release rule holds
     "recovered",  # on for a while when they should be off
     "stuck_off",  # still off at the end, when they should be on
     "stuck_unsafe",  # still on at the end when they should be off; or bleeding when nothing should
