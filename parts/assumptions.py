@@ -179,8 +179,7 @@ ASSUMPTIONS = [
     _about("BAL-2", "An open NTC stops balancing; overcharge does not.", "V_BAL"),
     _about(
         "BAL-1",
-        "Balancing judges each look by itself. If the only low cell, or the only high one, hands over "
-        "to another during a look, balancing pauses for T_BAL.",
+        "Balancing stops only after two looks in a row with every cell high, or none.",
         "V_BAL",
     ),
     _about(

@@ -32,21 +32,25 @@ class Balancer(TimedBlock):
         with m.If(self.cell_sample):
             m.d.sync += high_cells.eq(Cat(high_cells[1:], self.cell_above_bal))
 
-        wanted = Signal()
+        uneven = Signal()  # BAL-1: some cells are high, and some are not
+        stopped = Signal()
         due = Signal()
+        lapsed = Signal()  # the look before this one was not uneven
         even_turn = Signal()
         looks = Signal(range(max(self._delay.ticks, 2)))
-        stopped = Cat(*map(self.port, self._stops)).any()
         m.d.comb += [
-            wanted.eq(high_cells.any() & ~high_cells.all() & ~stopped),  # BAL-1, BAL-2
+            uneven.eq(high_cells.any() & ~high_cells.all()),
+            stopped.eq(Cat(*map(self.port, self._stops)).any()),
             due.eq(at_last(looks, self._delay.ticks)),
         ]
         with m.If(self.look_done):
-            m.d.sync += self.balance.eq(Mux(wanted & due, high_cells, 0))
-            m.d.sync += even_turn.eq(self.balance.any() & ~even_turn)
-            with m.If(~wanted):
-                m.d.sync += looks.eq(0)
-            with m.Elif(~due):
+            m.d.sync += [lapsed.eq(~uneven), even_turn.eq(self.balance.any() & ~even_turn)]
+            # BAL-2. One look alone may miss both cells of a handover, so it takes two to stop (GEN-3).
+            with m.If(stopped | (lapsed & ~uneven)):
+                m.d.sync += [self.balance.eq(0), looks.eq(0)]
+            with m.Elif(uneven & due):
+                m.d.sync += self.balance.eq(high_cells)
+            with m.Elif(uneven):
                 m.d.sync += looks.eq(incremented(looks))
 
         odd_cells = sum(1 << bit for bit in range(0, cells, 2))

@@ -41,7 +41,6 @@ def test_full_coverage(source):
 
 
 @pytest.mark.requirement("BAL-1", "GEN-3")
-@pytest.mark.xfail(strict=True, reason="at one phase the scan misses both cells, and balancing restarts")
 def test_balancing_goes_on_when_the_only_low_cell_hands_over():
     async def at_each_phase(bench, _):
         mismatches = []

@@ -48,7 +48,7 @@ async def short_imbalance(bench: Bench) -> None:
         bench.plan.frame.clocks / bench.clock_hz,
     )
     await restart(bench)
-    for high, seconds in [({1}, 0.99 * least_s), (set(), 1.13 * frame_s)] * 8:
+    for high, seconds in [({1}, 0.99 * least_s), (set(), 2.13 * frame_s)] * 8:
         _raise_cells(bench, high)
         await bench.hold(lambda: not bench.balancing, seconds, "no balancing")
 
@@ -111,3 +111,16 @@ async def balancing_in(bench: Bench, name: str) -> None:
         _delay_s(bench),
         f"balancing {wanted} in {name}",
     )
+
+
+@procedure("BAL-1", "GEN-3", when=lambda part: part.balances and part.cells > 2)
+async def balancing_handover(bench: Bench) -> None:
+    """The only low cell hands over to another in the middle of a look, and the rest stay selected."""
+    cells, frame_s = bench.part.cells, bench.plan.frame.clocks / bench.clock_hz
+    every = set(range(1, cells + 1))
+    await restart(bench)
+    _raise_cells(bench, every - {cells})
+    await bench.expect(lambda: bench.balancing, _delay_s(bench), "balancing")
+    await bench.wait((2 * cells / bench.clock_hz - bench.now) % frame_s)
+    _raise_cells(bench, every - {1})
+    await bench.hold(lambda: 2 in bench.balancing, _delay_s(bench), "cell 2 to stay selected")

@@ -134,7 +134,7 @@ async def balancing_looks(bench: Bench) -> None:
     for on in (True, False, True):
         start = coming_edge(bench, 0, frame.clocks)
         await play(bench, raising(1), start, [on])
-        edge = start + shown + (looks - 1) * frame.clocks * on
+        edge = start + shown + (looks - 1 if on else 1) * frame.clocks
         await expect_at(bench, lambda on=on: bool(bench.balancing) == on, edge, f"balancing {on}")
     for samples, reading in SLOT_READINGS.items():
         start = coming_edge(bench, 0, frame.clocks)
