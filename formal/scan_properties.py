@@ -150,7 +150,8 @@ def balancing(h: Harness, faults: Faults) -> Iterator[Property]:
     early = at_least(h, SLOT_CLOCKS, count)
     yield prove(
         "BAL-1.balance.not_early",
-        f"No cell is selected sooner than {early} after the cells begin to differ. Two even looks restart that.",
+        f"No cell is selected sooner than {early} after the cells begin to differ. "
+        "Two even looks in a row restart that.",
         Check(
             c.any(balance) & ~tally.full, c.any(balance), (tally.trails(Twin(looks, c.any(balance))), *hints)
         ),
