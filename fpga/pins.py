@@ -114,8 +114,8 @@ def _own_pins(board: Board, *, hil: bool) -> list[Pin]:
     ]
     wanted += [(f"led_{x}", pin, False, board.led_drive != "high", _LEDS[x]) for x, pin in board.leds.items()]
     return [
-        Pin(name, pin, "on the board" if board.clock_hz else f"ball {pin}", *rest)
-        for name, pin, *rest in wanted
+        Pin(name, pin, "on the board" if board.clock_hz else f"ball {pin}", is_input, active_low, meaning)
+        for name, pin, is_input, active_low, meaning in wanted
         if pin
     ]
 
@@ -140,5 +140,5 @@ def plan_pins(part: Part, board: Board, *, hil: bool = False) -> Pinout:
     signals = [(line.name, line.is_input, line.active_low, line.meaning) for line in direct]
     signals += [(name, False, name.endswith("_n"), text) for name, text in _SHIFT_PINS.items() if shifted]
     places = zip(signals, board.header.items(), strict=False)
-    pins += [Pin(name, pin, place, *rest) for (name, *rest), (pin, place) in places]
+    pins += [Pin(name, *where, is_input, low, meaning) for (name, is_input, low, meaning), where in places]
     return Pinout(tuple(pins), tuple(direct), tuple(shifted))
