@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 
 from ..cocotb_tests import Bench, Link, simulate
 from ..cocotb_tests.pin_waves import PinWaves
+from ..cocotb_tests.procedure import run_sync
 from ..parts import Corner, InputError, Part
 from ..toolchain import ToolError, progress, write_whole
 from .fast_link import FastLink
@@ -24,16 +25,6 @@ ENGINES: tuple[Engine, ...] = ("fast", "verilator", "icarus")
 MAX_DURATION_S = {"verilator": 86400.0, "icarus": 600.0}
 MAX_RTL_WAVES_S = 60.0  # about 3 MB of VCD a second
 _PROGRESS_EVERY_S = 3.0
-
-
-def run_sync(coroutine: Coroutine[Any, Any, T]) -> T:
-    """The result of a coroutine that never suspends, as a bench on a `FastLink` does not."""
-    try:
-        coroutine.send(None)
-    except StopIteration as done:
-        return done.value
-    coroutine.close()
-    raise RuntimeError("the procedure waited for something other than the bench")
 
 
 def format_time(seconds: float) -> str:

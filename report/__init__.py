@@ -1,0 +1,3 @@
+"""Tables, plots and the review page. The commands are its public interface."""
+
+__all__: list[str] = []
