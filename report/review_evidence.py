@@ -83,7 +83,7 @@ def rows(review: Review, top: Node) -> Iterator[object]:
 def _property(review: Review, p: PropertyResult) -> list[object]:
     how = f"{p.engine}; {p.witness}" if p.status == "proved" else p.detail
     return [
-        tag("code", p.id),
+        tag("code.id", p.id),
         (prose(p.statement), tag("small", how, _waveform(review, p.waveform))),
         _cite(review, p.requirements),
         badge("passed" if p.status == "proved" else "failed", p.status),
@@ -100,12 +100,13 @@ def proofs(review: Review, top: Node) -> Iterator[object]:
             tag("a", "these assumptions", href="#proof-assumptions"),
             ".",
         )
-        groups: dict[str, list[PropertyResult]] = {}
+        groups: dict[str, list[PropertyResult]] = {name: [] for name in REQUIREMENTS}
         for each in report.properties:
             groups.setdefault(each.id.partition(".")[0], []).append(each)
-        for name, group in groups.items():
+        for name, group in (item for item in groups.items() if item[1]):
             good = sum(each.status == "proved" for each in group)
-            summary = tag("code", name), " ", _tally(good, len(group), "proved")
+            statement = REQUIREMENTS[name].statement if name in REQUIREMENTS else ""
+            summary = tag("b.id", name), " ", _tally(good, len(group), "proved"), " ", statement
             cells = table(
                 ["Property", "Statement", "Requirements", ""], (_property(review, p) for p in group)
             )
@@ -118,15 +119,16 @@ def upsets(review: Review, top: Node) -> Iterator[object]:
     if report:
         yield note(
             "Each flip-flop is flipped at several moments in each state, and the FETs are compared with a "
-            "run that has no flip. A safe trip turns one off for a while. Recovered means that one was on "
-            "for a while when it should be off; the last column is the longest such time."
+            "run that has no flip. A safe trip turns one off, for a while or until the falsely latched "
+            "fault's release rule holds. Recovered means that one was on for a while when it should be off; "
+            "the last column is the longest such time."
         )
-        cells = (
+        *states, total = (
             [s or tag("b", "all"), *report.counts(s).values(), format_quantity(report.latest_s(s), "s", 3)]
             for s in (*report.states, None)
         )
         header = ["State", *(f">{name.replace('_', ' ').capitalize()}" for name in OUTCOMES), ">Longest"]
-        yield tag("div.compact", table(header, cells))
+        yield tag("div.compact", table(header, [total]), folded("By state", table(header, states)))
         stuck = dict.fromkeys(f"{each.outcome}: {each.flip_flop} in {each.state}" for each in report.stuck)
         yield tag("ul", (tag("li.bad", line) for line in stuck))
 
@@ -139,6 +141,7 @@ def coverage(review: Review, top: Node) -> Iterator[object]:
             f"Counted by Verilator on the exported Verilog, over {report.tests} tests. The goals are "
             f"{LINE_GOAL * 100:g} % of lines and branches, and {TOGGLE_GOAL * 100:g} % of toggles."
         )
+        yield tag("ul", (tag("li.bad", f"failed: {name}") for name in report.failed_tests))
         cells = ([source_link(each.file), str(each.lines), str(each.toggles)] for each in report.files)
         yield folded("By module", table(["Module", ">Lines", ">Toggles"], cells))
         missed = [(point, "") for point in report.misses]
@@ -207,6 +210,7 @@ def assumptions(review: Review, top: Node) -> Iterator[object]:
     made += [
         ((n,), REQUIREMENTS[n].statement) for n in traced if REQUIREMENTS[n].assumed and n not in covered
     ]
+    made.sort(key=lambda item: [[*REQUIREMENTS].index(name) for name in item[0]])
     yield table(["Requirement", "Assumption"], ([_cite(review, ids), prose(text)] for ids, text in made))
     yield tag("h3", "Values")
     cells = (

@@ -31,7 +31,7 @@ _VARIANTS: dict[str, Callable[[Part], bool]] = {
     "LV-1": lambda part: "V_LV" in part,
     "LV-2": lambda part: "V_0IN" in part or "V_0CHA" in part,
     "TMP-5": lambda part: part.current_sense is None,
-    "TMP-7": lambda part: "charge_cold" in part and "discharge_cold" not in part,
+    "TMP-7": lambda part: "T_HCP" in part or "T_LCP" in part,
     "OUT-2": lambda part: part.outputs["charge"].on_level == "low",
 }
 
