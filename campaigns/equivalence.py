@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,7 +15,13 @@ from ..rtl import controller_ports
 from ..toolchain import abc, run
 from .mutants import Mutant, select_port
 
-_TIME_BASE = ("u_reset_synchronizer", "u_prescaler", "u_scan")
+# The time base, in the steps by which a search takes it in. Each makes the search deeper.
+_TIME_BASE = (
+    ("u_reset_synchronizer.",),
+    ("u_prescaler.fast",),
+    ("u_prescaler.turns", "u_scan."),
+    ("u_prescaler.",),
+)
 
 
 class Equivalence:
@@ -64,14 +71,12 @@ class Equivalence:
             log = run([abc(), "-s", "-q", script], cwd=scratch, name="ABC").stdout
         return bool(re.search(r"^Status = 1\b", log, re.MULTILINE))
 
-    def in_its_block(self, index: int, seconds: int) -> bool:
-        """No difference ever leaves the mutated block: whatever its inputs, or with the real ticks."""
-        own = self._mutants[index].block
-        for blocks in dict.fromkeys(frozenset((own, *others)) for others in (_TIME_BASE[:1], _TIME_BASE)):
-            differs = self._differs(index, lambda flop, kept=blocks: flop.register.partition(".")[0] in kept)
+    def in_its_block(self, index: int, seconds: int, *, deepest: bool = False) -> bool:
+        """No difference ever leaves the mutated block: with any ticks at all, or with more regular ones."""
+        block = self._mutants[index].block
+        steps = [*accumulate(_TIME_BASE, initial=() if block == "u_prescaler" else (f"{block}.",))]
+        for kept in steps[-1:] if deepest else steps[1:-1]:
+            differs = self._differs(index, lambda flop, kept=kept: flop.register.startswith(kept))
             if differs.literal == 0 or by_search(differs, seconds).verdict == "never":
                 return True
         return False
-
-    def as_a_whole(self, index: int, seconds: int) -> bool:
-        return by_search(self._differs(index, lambda flop: True), seconds, bdds=False).verdict == "never"

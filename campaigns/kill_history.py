@@ -34,7 +34,7 @@ class KillHistory:
             users = [name for name, b in blocks.items() if name == instance or pin in b.signature.members]
             faults = {name for name in part.faults if f"u_{name}_fault" in users}
             cited = {id_ for name in users for id_ in blocks[name].requirements if not id_.startswith("GEN")}
-            self._concerns[instance] = faults or cited
+            self._concerns[instance] = faults or cited or {"BAL-4", "TMP-1"}  # these show the time base
 
     def _keys(self, block: str, p: Procedure) -> list[tuple[str, str]]:
         return [(block, p.name), (self._kinds.get(block, block), p.body.__name__), ("", p.body.__name__)]

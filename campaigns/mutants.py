@@ -16,6 +16,7 @@ from ..rtl.export import controller_files
 from ..toolchain import yosys
 
 _ALL = 10**7  # more than there are, so that Yosys lists them all
+_MODES = ("inv", "const0", "const1", "cnot0", "cnot1")
 _SPAN = re.compile(r"(\w+\.v):(\d+)\.(\d+)-(\d+)\.(\d+)")
 
 
@@ -68,18 +69,24 @@ def all_mutants(part: Part, seed: int) -> list[Mutant]:
     with TemporaryDirectory(prefix="cellguard-") as scratch:
         folder = Path(scratch)
         (folder / "plain.il").write_text(prepared_netlist(part, files), encoding="utf-8")
-        yosys(f"read_rtlil plain.il\nmutate -list {_ALL} -seed 1 -o list\nwrite_json plain.json", folder)
+        yosys(f"read_rtlil plain.il\nmutate -list {_ALL} -mode inv -o list\nwrite_json plain.json", folder)
         cells = json.loads((folder / "plain.json").read_text())["modules"]["protector"]["cells"]
         lines = (folder / "list").read_text().splitlines()
 
     names, ranked = _cell_names(cells, files), []
     for line in lines:
-        command = re.sub(r" -(src|wire|wirebit) \S+", "", line)
-        words = dict(re.findall(r" -(\w+) (\S+)", command))
-        if words["port"] != "CLK":
-            name = f"{names[words['cell']]}: {words['port']}[{words['portbit']}] {words['mode']}"
+        words = dict(re.findall(r" -(\w+) (\S+)", line))
+        cell, port, bit = words["cell"], words["port"], int(words["portbit"])
+        for mode in _MODES if port != "CLK" else ():
+            name = f"{names[cell]}: {port}[{bit}] {mode}"
+            command = f"mutate -mode {mode} -module protector -cell {cell} -port {port} -portbit {bit}"
             rank = hashlib.sha256(f"{seed} {name}".encode()).digest()
-            name += f" by [{words['ctrlbit']}]" if "ctrlbit" in words else ""
+            if mode.startswith("cnot"):  # as Yosys picks the other bit, but by the name
+                nets = cells[cell]["connections"][port]
+                other = int.from_bytes(rank[-4:]) % len(nets)
+                if other == bit or isinstance(nets[other], str):  # itself, or a constant
+                    continue
+                name, command = f"{name} by [{other}]", f"{command} -ctrlbit {other}"
             ranked.append((rank, Mutant(name, re.split(r"[. ]", name)[0], command)))
     return [mutant for _, mutant in sorted(ranked, key=lambda pair: pair[0])]
 

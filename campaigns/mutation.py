@@ -72,7 +72,7 @@ class Campaign:
         for clocks, attempt in (
             (300_000, lambda: equal.by_induction(index)),
             (4_000_000, lambda: equal.in_its_block(index, 15)),
-            (math.inf, lambda: equal.as_a_whole(index, 30)),
+            (math.inf, lambda: equal.in_its_block(index, 60, deepest=True)),
         ):
             stop = bisect(spent, clocks) + 1
             yield plan[start:stop], attempt

@@ -126,7 +126,14 @@ def trace_table(parts: Sequence[Part] | None = None, *, tests: Path = _HOME / "t
             for block in {block for block, _ in found["logic"]}
         ]
         procedure_names, kinds = ({pair[n] for pair in found["tests"]} for n in (0, 1))
-        columns = (logic, found["models"], procedure_names, kinds, found["pytests"], found["proofs"])
+        columns: list[Any] = [
+            logic,
+            found["models"],
+            procedure_names,
+            kinds,
+            found["pytests"],
+            found["proofs"],
+        ]
         return TraceRow(name, *REQUIREMENTS[name], *(tuple(sorted(column)) for column in columns))
 
     return [row(name) for name in wanted]

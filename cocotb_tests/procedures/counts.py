@@ -1,8 +1,11 @@
 """Each delay against the count that the timing plan publishes. A window would hide a lost tick or clock."""
 
+import math
 from collections.abc import Awaitable, Callable, Iterator
 from itertools import pairwise
 
+from ...analog_models import RelaxationOscillator
+from ...fpga.harness import STEPS_PER_CLOCK
 from ...parts import Part, Protection
 from ...rtl import Count, plan_timing
 from ...rtl.plan_counts import LATENCY
@@ -73,6 +76,34 @@ async def trip_to_the_clock(bench: Bench, name: str) -> None:
         probe.set("beyond" if on else "healthy")
 
     await _race(bench, name, arm, switch, probe.latched, span=span, period=period, confirmed=count.confirmed)
+
+
+@procedure(
+    "EC-2",
+    "GEN-2",
+    each=lambda part: [p for p in _direct(part) if plan_timing(part).faults[p.name].trip.oscillator],
+)
+async def cycles_to_the_clock(bench: Bench, name: str) -> None:
+    """The trip follows the last of its oscillator's cycles, also when a lower level has tripped already."""
+    part, probe, count = bench.part, Probe(bench, name), bench.plan.faults[name].trip
+    oscillator = next(o for o in part.oscillators if o.name == count.oscillator)
+    least = bench.plan.oscillators[oscillator.name].least_half_clocks
+    half_s = RelaxationOscillator.for_part(part, oscillator, bench.corner).half_period_s
+    if (period := 2 * half_s * bench.clock_hz) > 50:  # odd, unlike every tick, at the cost of 2 % at most
+        bench.clock_hz *= (int(period) | 1) / period
+    half = round(max(half_s * bench.clock_hz, least) * STEPS_PER_CLOCK) / STEPS_PER_CLOCK
+    lower = [
+        p.name for p in part.on_node("vini") if p.rising and p.trip.setpoint < probe.protection.trip.setpoint
+    ]
+    for before in ([], lower[:1])[: 1 + bool(lower)]:
+        await restart(bench)
+        for other in before:
+            await Probe(bench, other).trip()
+        start = coming_edge(bench, 0, 1, room=_FILTER_CLOCKS)
+        await play(bench, lambda _: probe.set("beyond"), start, [True])
+        # The ramp starts when the comparator has passed its filter, and rises half way through each cycle.
+        last_rise = start + _FILTER_CLOCKS - 1 + math.ceil((2 * count.ticks - 1) * half)
+        await expect_at(bench, probe.latched, last_rise + LATENCY, f"{name} after {count.ticks} cycles")
 
 
 def _gates(probe: Probe) -> Iterator[tuple[tuple[Zone, float], tuple[Zone, float]]]:

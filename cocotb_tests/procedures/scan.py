@@ -2,12 +2,13 @@
 
 import math
 from itertools import cycle, pairwise
+from random import Random
 
 from ...parts import Part, Protection
 from ...rtl import plan_timing
 from ...rtl.timing import SLOT_CLOCKS
 from ..bench import Bench
-from ..edges import FIRST_EDGE, SLOT_READINGS, Switch, after_edge, coming_edge, expect_at, play
+from ..edges import FIRST_EDGE, SLOT_READINGS, Switch, after_edge, before_edge, coming_edge, expect_at, play
 from ..probe import Probe, restart, vm_zones
 from ..procedure import procedure
 from .counts import scanned
@@ -141,3 +142,56 @@ async def balancing_looks(bench: Bench) -> None:
         await play(bench, raising(2), start + SLOT_CLOCKS - 2, _framed(samples))
         await after_edge(bench, start + shown)
         assert bench.balancing == ({1, 2} if reading else {1}), f"{samples} selects {bench.balancing}"
+
+
+@procedure("BAL-1", "BAL-2", "BAL-3", "GEN-3", when=lambda part: part.balances)
+async def look_by_look(bench: Bench) -> None:
+    """From power-up on, other cells are high at each look: selection and bleeding follow the rules."""
+    part, frame, needed = bench.part, bench.plan.frame, bench.plan.delays["T_BAL"].ticks
+    high_v, every = part.values["V_BAL"].at("max") + 0.02, set(range(1, part.cells + 1))
+    random = Random(0)
+    selected, uneven_looks, lapsed, parity = set[int](), 0, False, 1
+    bench.rest()
+    for look in range(160):
+        high = {cell for cell in every if random.random() < 0.5} if look >= needed else {1}
+        if look >= needed and random.random() < 0.25:
+            high = random.choice([set(), every])
+        for cell in every:
+            bench.cells[cell] = high_v if cell in high else part.rest_v
+        if not look:
+            await bench.power_up(settle=False)
+        await after_edge(bench, FIRST_EDGE + look * frame.clocks + SLOT_CLOCKS * (part.cells + 1))
+
+        uneven, parity = set() < high < every, 1 - parity if selected else 1
+        uneven_looks += uneven
+        if uneven and uneven_looks >= needed:
+            selected = high
+        elif lapsed and not uneven:  # one even look alone may be a handover
+            selected, uneven_looks = set(), 0
+        lapsed = not uneven
+        assert bench.balancing == selected, f"look {look} selects {bench.balancing}, not {selected}"
+        bled = {cell for cell in selected if cell % 2 == parity}
+        assert bench.bleeding == bled, f"look {look} bleeds {bench.bleeding}, not {bled}"
+
+
+def _counted_in_windows(part: Part) -> list[Protection]:
+    plan = plan_timing(part)
+    cell_faults = (p for p in _scanned_faults(part) if p.node == "cell")
+    return [p for p in cell_faults if plan.faults[p.name].trip.period >= plan.frame.window_clocks]
+
+
+@procedure("GEN-1", "GEN-3", each=_counted_in_windows)
+async def last_window(bench: Bench, name: str) -> None:
+    """A fault that ends just before the two frames of its last tick does not trip; a look later, it does."""
+    probe, count, frame = Probe(bench, name), bench.plan.faults[name].trip, bench.plan.frame
+    clocks = (count.ticks - 1) * count.period
+    for looks in (0, 1):
+        await restart(bench)
+        start = coming_edge(bench, -frame.clocks, count.period)  # the last look before the first tick
+        await play(bench, lambda on: probe.set("beyond" if on else "healthy"), start, [True])
+        await before_edge(bench, start + clocks - (1 - looks) * frame.clocks)
+        probe.set("healthy")
+        if looks:
+            await expect_at(bench, probe.latched, start + frame.clocks + clocks, name)
+        else:
+            await bench.hold(probe.released, 2 * frame.window_clocks / bench.clock_hz, f"no {name}")
