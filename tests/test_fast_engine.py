@@ -202,7 +202,7 @@ def test_pacing_reports_progress_and_changes_no_event(capsys, monkeypatch):
 
 def test_misuse_is_refused():
     part = part_named("CM1143-BDS")
-    with pytest.raises(RuntimeError, match="other than the bench"):
+    with pytest.raises(RuntimeError, match="await only its bench"):
         run_sync(asyncio.sleep(0))
     with pytest.raises(InputError, match="3 cells, but CM1143-BDS has 1"):
         run_stimulus(part, steps(part_named("CM1031-DS"), {"time_s": 1}))

@@ -83,7 +83,7 @@ def test_monitor_shows_changes_trips_and_noise(cellguard):
     assert "0.064 s  charge on   discharge OFF  faults: short_circuit" in out
     assert "The board has restarted." in out
     assert "\x1b" not in out
-    assert "noise: skipped 4 bytes" in err
+    assert "noise: skipped 4 damaged bytes" in err
     assert [{"time_s": 0.05, "causes": ["short_circuit"]}] in [each["trips"] for each in document["frames"]]
 
 
