@@ -232,6 +232,13 @@ class _Assembler:
             for symbol in SECTIONS[section] if section in document else ():
                 get(symbol)
 
+    def warn_of_unused_wake_level(self) -> None:
+        if "sleep" in self.document and self.values.has("V_WAKE") and "V_WAKE" not in self.values.used:
+            self.values.warnings.append(
+                "the part sleeps, but no release rule uses V_WAKE: to stay off until a charger comes (OD-4), "
+                'give [overdischarge] release = ["recovered and vm_low", "clear and charger"]'
+            )
+
     def output(self, fet: Fet) -> Output:
         section = self.document.get("outputs", {})
         pin = section.get(f"{fet}_pin", fet[0].upper() + "O")
@@ -248,6 +255,7 @@ def assemble(document: Mapping[str, Any]) -> Part:
     protections = tuple(build.protection(name, row) for name, row in build.layouts.items())
     signals = build.signals(protections)
     build.remaining_values()
+    build.warn_of_unused_wake_level()
     values = {symbol: build.values.used[symbol] for symbol in KEYS if symbol in build.values.used}
     check_levels(protections, values)
     rest_v, rest_c = rest_point(protections, values)

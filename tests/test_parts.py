@@ -253,6 +253,14 @@ def test_a_component_outside_the_bill_of_materials_warns():
     assert warning == "C_TEC = 4.7 nF is outside the bill of materials' range, 10 nF to 1 µF"
 
 
+def test_sleep_with_no_rule_for_the_wake_level_warns():
+    sleeping = {"format": 1, "base": "CM1143-BDS", "sleep": {"T_SLP": "0 s"}}
+    (warning,) = load_part(sleeping).warnings
+    assert "V_WAKE" in warning and "vm_low" in warning
+    rules = {"overdischarge": {"release": ["recovered and vm_low", "clear and charger"]}}
+    assert load_part(sleeping | rules).warnings == ()
+
+
 def test_files_that_are_no_part(tmp_path):
     (tmp_path / "empty.toml").touch()
     (tmp_path / "broken.toml").write_text('format = 1\nname = "x\n')
