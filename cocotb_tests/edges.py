@@ -6,9 +6,6 @@ from itertools import pairwise, product
 from ..parts.model import COMPARATOR_DELAY_S
 from .bench import Bench
 
-# Reset holds two edges more, so this one sees the prescaler at 0. So does each that a tick's result shows at.
-FIRST_EDGE = 3
-
 Switch = Callable[[bool], None]  # applies a condition at the pins, or takes it away
 
 # The four samples of one slot, and what the debouncer makes of them: the last two in a row that agree.
@@ -19,10 +16,15 @@ SLOT_READINGS = {
 }
 
 
+def zero_edge(bench: Bench) -> int:
+    """The first edge that sees the prescaler at 0, as does each that a tick's result shows at."""
+    return 3 + bench.plan.frame.lead_clocks  # reset holds for two edges more
+
+
 def coming_edge(bench: Bench, offset: int, period: int, *, room: int = 0) -> int:
     """The next edge that sees the prescaler at `offset` in `period`, with `room` usable edges before it."""
     soonest = bench.front_end.first_edge(bench.now) + 1 + room
-    return soonest + (FIRST_EDGE + offset - soonest) % period
+    return soonest + (zero_edge(bench) + offset - soonest) % period
 
 
 async def before_edge(bench: Bench, edge: int) -> None:

@@ -32,7 +32,9 @@ Faults = dict[str, FaultProperties]
 
 
 def _first_look(h: Harness) -> int:
-    return SLOT_CLOCKS * (h.part.cells + 1) if h.plan.frame.scans_cells else h.plan.start_period
+    """Clocks from reset to its end."""
+    frame = h.plan.frame
+    return frame.lead_clocks + SLOT_CLOCKS * (h.part.cells + 1) if frame.scans_cells else h.plan.start_period
 
 
 def _lemma_checks(h: Harness) -> tuple[list[Check], dict[str, list[Bit]]]:
@@ -135,7 +137,7 @@ def fets(h: Harness, faults: Faults) -> Iterator[Property]:
 
     slowest = max(fault.clearing_clocks() for fault in faults.values())
     wait = ticks(h, 1, frame.clocks if frame.scans_cells else h.plan.start_period)
-    waits = [wait, clocks(h, first_look + 1 if frame.scans_cells else 1)]
+    waits = [wait, clocks(h, first_look - frame.lead_clocks + 1 if frame.scans_cells else 1)]
     bound = at_most(h, settling_clocks(h) + slowest + longest(waits))
     yield Property(
         "GEN-7.fets.upset_recovers",

@@ -25,10 +25,12 @@ def scan_hints(h: Harness) -> list[Bit]:
     """The scan keeps step with the prescaler, from reset on."""
     c, over = h.circuit, first_look_over(h)
     reading = h.time.between(SLOT_CLOCKS, SLOT_CLOCKS * (h.part.cells + 1))
-    from_reset = ~c.input(ANY_STATE)
+    from_reset, frame = ~c.input(ANY_STATE), h.plan.frame
     return [
         ~h.time.legal,
-        from_reset & ~over & ~h.time.between(0, SLOT_CLOCKS * (h.part.cells + 1)),
+        from_reset
+        & ~over
+        & h.time.between(SLOT_CLOCKS * (h.part.cells + 1), frame.clocks - frame.lead_clocks),
         *((from_reset | over) & (bit ^ reading) for bit in h.register("u_scan.reading")),
     ]
 

@@ -33,6 +33,7 @@ def wire_test(h: Harness) -> Iterator[Property]:
         return
     c, frame, look = h.circuit, h.plan.frame, SLOT_CLOCKS * h.part.cells
     test, due = h.bit("ow_test"), h.time.between(look + 1, look + SLOT_CLOCKS + 1)
+    due &= ~h.first  # reset may leave the prescaler just after a look that never was
     stronger = c.low  # OW-3
     if h.part.balances:
         stronger = c.past(h.status("open_wire")) & _bleed_window(h)
@@ -43,7 +44,7 @@ def wire_test(h: Harness) -> Iterator[Property]:
         + ", and through the bleed window while a wire is open" * h.part.balances
         + ". It flows at no other time.",
         Check(test ^ (due | stronger), test, (~h.time.legal, _out_of_step(h))),
-        scenario((frame.clocks, ())),
+        scenario((2 * frame.clocks, ())),
         "the current flowed",
         "looks",
         any_faults=True,

@@ -60,7 +60,7 @@ def _unhurried(h: Harness, prop: Property, steps: Scenario) -> Iterator[Scenario
     steps = ((1, first), *steps[1:])
     for periods in (prop.periods, *((period,) for period in prop.periods), ()):
         for back in (0, 1):
-            now, guess = times[0] * prop.any_state, []
+            now, guess = times[0] if prop.any_state else -frame.lead_clocks, []
             for index, ((_, high), time) in enumerate(zip(steps, times, strict=True)):
                 due = max((period for period in periods if (time + 1) % period == 0), default=1)
                 pause = (time - now) % max(kept, due)

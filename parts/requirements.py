@@ -1,6 +1,9 @@
 """The requirements, by the IDs that logic, tests and proofs cite. docs/behaviour.md explains each."""
 
+from collections.abc import Callable
 from typing import NamedTuple
+
+from .model import Part
 
 
 class Requirement(NamedTuple):
@@ -75,3 +78,17 @@ REQUIREMENTS = {
     name: Requirement(statement, name in _ASSUMED)
     for name, statement in sorted((_STATED | _ASSUMED).items(), key=lambda item: _order(item[0]))
 }
+
+_VARIANTS: dict[str, Callable[[Part], bool]] = {
+    "OD-4": lambda part: "V_WAKE" in part,
+    "LV-1": lambda part: "V_LV" in part,
+    "LV-2": lambda part: "V_0IN" in part or "V_0CHA" in part,
+    "TMP-5": lambda part: part.current_sense is None,
+    "TMP-7": lambda part: "T_HCP" in part or "T_LCP" in part,
+    "OUT-2": lambda part: part.outputs["charge"].on_level == "low",
+}
+
+
+def applies(requirement: str, part: Part) -> bool:
+    """False for a variant of a fault that this part lacks, which the fault's block and tests still cite."""
+    return requirement not in _VARIANTS or _VARIANTS[requirement](part)

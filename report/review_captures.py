@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from ..cocotb_tests import Bench, Probe
+from ..cocotb_tests.edges import zero_edge
 from ..cocotb_tests.probe import limits_s, restart
 from ..cocotb_tests.procedures.delays import working
 from ..parts import FETS, Part, Protection, Value
@@ -128,8 +129,7 @@ async def _scan(bench: Bench) -> ScanCapture:
         bench.cells[cell] = part.values["V_BAL"].at("max") + 0.02
     if high:
         await bench.expect(lambda: bench.balancing, 2 * limits_s(bench, part.values["T_BAL"])[1], "balancing")
-    # The prescaler starts when the reset has left its two-flip-flop synchroniser.
-    start_s = ((bench.clocks - 2) // frame.clocks * frame.clocks + 2) / bench.clock_hz
+    start_s = (bench.clocks - (bench.clocks + 1 - zero_edge(bench)) % frame.clocks) / bench.clock_hz
     await bench.wait(_FRAMES * frame_s)
     return ScanCapture(traces, start_s, start_s + _FRAMES * frame_s, high)
 

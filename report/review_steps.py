@@ -16,6 +16,7 @@ from ..formal import prove, upset_campaign
 from ..fpga.area import measure_area
 from ..fpga.build import build
 from ..parts import Corner, InputError, Part, format_quantity
+from ..parts.requirements import applies
 from ..rtl.export import design_hash
 from ..rtl.verilog_check import check_structure, lint
 from ..toolchain import ToolError, progress, versions
@@ -25,15 +26,6 @@ Status = Literal["passed", "done", "failed", "left out"]  # "done" is a measurem
 Outcome = tuple[Status, str, Any]
 
 BOARD = "icebreaker"
-# A fault's block and tests cite all its variants. Passing them says nothing of one that this part lacks.
-_VARIANTS: dict[str, Callable[[Part], bool]] = {
-    "OD-4": lambda part: "V_WAKE" in part,
-    "LV-1": lambda part: "V_LV" in part,
-    "LV-2": lambda part: "V_0IN" in part or "V_0CHA" in part,
-    "TMP-5": lambda part: part.current_sense is None,
-    "TMP-7": lambda part: "T_HCP" in part or "T_LCP" in part,
-    "OUT-2": lambda part: part.outputs["charge"].on_level == "low",
-}
 
 
 @dataclass(frozen=True)
@@ -129,7 +121,7 @@ def _coverage(part: Part, _: Path) -> Outcome:
 
 
 def _trace(part: Part, _: Path) -> Outcome:
-    rows = [row for row in trace_table([part]) if _VARIANTS.get(row.requirement, bool)(part)]
+    rows = [row for row in trace_table([part]) if applies(row.requirement, part)]
     tested, proved = sum(bool(row.tests) for row in rows), sum(bool(row.proofs) for row in rows)
     return "done", f"{len(rows)} requirements: tests cite {tested}, properties {proved}", rows
 

@@ -9,6 +9,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..parts import Protection, Term
+from ..parts.requirements import applies
 from .counters import FaultLatch, Timer
 from .timed_block import TimedBlock
 from .timing import SAMPLE_STEP, SLOT_CLOCKS, Plan, tick_name
@@ -67,38 +68,33 @@ class Fault(TimedBlock):
     @property
     def requirements(self) -> list[str]:
         scaled = ["DLY-1"] if self._timing.release.oscillator else []
-        return sorted({*super().requirements, *FAULT_REQUIREMENTS[self._protection.name], *scaled})
+        own = (name for name in FAULT_REQUIREMENTS[self._protection.name] if applies(name, self._plan.part))
+        return sorted({*super().requirements, *own, *scaled})
 
-    def _any_of(self, rules: Iterable[Iterable[Term]]) -> Value:
-        """Whether any of these rules holds, leaving the fault's own comparator aside."""
+    def _none_of(self, rules: Iterable[Iterable[Term]]) -> Value | None:
+        """Whether all these rules fail, leaving the fault's own comparator aside. None if they cannot."""
         own = self._protection.comparator if self._protection.node in ("cell", "die") else None
-        levels = [
-            [
-                self.port(t.comparator.name) if t.value else ~self.port(t.comparator.name)
-                for t in terms
-                if t.comparator != own
-            ]
-            for terms in rules
-        ]
-        return (
-            reduce(operator.or_, (reduce(operator.and_, terms) for terms in levels))
-            if all(levels)
-            else Const(1)
-        )
+
+        def fails(term: Term) -> Value:
+            level = self.port(term.comparator.name)
+            return ~level if term.value else level
+
+        failing = [[fails(term) for term in terms if term.comparator != own] for terms in rules]
+        if not all(failing):
+            return None
+        return reduce(operator.and_, (reduce(operator.or_, terms) for terms in failing))
 
     def _add_release_rule(self, m: Module, latch: FaultLatch, beyond: Value | None) -> None:
         rules = self._protection.release
-        allowed = self._any_of(rules)
-        if beyond is None:
-            m.d.comb += latch.release_break.eq(~allowed)
-        else:
-            m.d.comb += latch.release_break.eq(beyond if isinstance(allowed, Const) else beyond | ~allowed)
+        breaks = [each for each in (beyond, self._none_of(rules)) if each is not None]
+        m.d.comb += latch.release_break.eq(reduce(operator.or_, breaks) if breaks else 0)
         if self._hysteresis:
             # A load or a charger moves the release to the trip level, so the comparator goes back to it.
             eased = [terms for terms in rules if all(term.word != "recovered" for term in terms)]
-            m.d.comb += self.port(self._hysteresis).eq(
-                latch.tripped & ~self._any_of(eased) if eased else latch.tripped
-            )
+            if not eased:
+                m.d.comb += self.port(self._hysteresis).eq(latch.tripped)
+            elif (strict := self._none_of(eased)) is not None:
+                m.d.comb += self.port(self._hysteresis).eq(latch.tripped & strict)
 
     def add_latch(
         self,

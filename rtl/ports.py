@@ -37,9 +37,9 @@ def controller_ports(part: Part) -> list[Port]:
             ports.append(Port(name, False, width, meaning))
 
     frame, limits = plan_timing(part).frame, ", ".join(p.trip.symbol for p in part.on_node("ntc"))
-    selects = ["connects cell select + 1"] * frame.scans_cells + [f"picks the NTC limit: {limits}"] * bool(
-        limits
-    )
+    selects = ["connects cell select + 1"] * frame.scans_cells
+    selects += [f"picks the NTC limit: {limits}"] * bool(limits)
+    selects += ["where it names nothing, the comparators are ignored"]
     output("charge", "the charge FET is on")
     output("discharge", "the discharge FET is on")
     output("select", "; ".join(selects), frame.select_bits)

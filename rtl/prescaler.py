@@ -24,13 +24,20 @@ class Prescaler(Block):
         super().__init__(members | ({"position": Out(position_bits)} if position_bits else {}))
         self.port_notes = {"position": "clocks since the frame began"} if position_bits else {}
         self.notes.append(f"A frame is {frame.clocks} clocks.")
+        if frame.lead_clocks:  # GEN-4
+            self.notes.append(
+                f"Reset leaves it {frame.lead_clocks} clocks before a frame. A reset may come while a cell "
+                "pin is disturbed, and its filter has to settle before the first look."
+            )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         frame, slowest = self._frame, max(self._periods, default=1)
-        fast = Signal(frame.binary_bits)
-        turns = Signal(range(frame.modulus))
-        frames = Signal(max(slowest // frame.clocks, 1).bit_length() - 1)
+        frame_bits = max(slowest // frame.clocks, 1).bit_length() - 1
+        first_frame, first_position = divmod(-frame.lead_clocks % (frame.clocks << frame_bits), frame.clocks)
+        fast = Signal(frame.binary_bits, init=first_position % (1 << frame.binary_bits))
+        turns = Signal(range(frame.modulus), init=first_position >> frame.binary_bits)
+        frames = Signal(frame_bits, init=first_frame)
 
         def all_ones(*values: Value) -> Value:
             return Cat(*(value for value in values if len(value))).all()

@@ -39,6 +39,9 @@ class Protector(Block):
             "clk": format_quantity(part.clock_hz, "Hz", 6),
             "rst_n": "asynchronous, active low",
         }
+        if self.plan.frame.scans_cells:
+            filter_s = format_quantity(part["R_VC"] * part["C_VC"], "s")
+            self.notes.append(f"The scan lets input filters settle whose R_VC x C_VC is {filter_s} or less.")
         self.left_out = set() if part.on_node("ntc") else {"TMP-6"}
         self.port_notes |= {port.name: port.meaning for port in ports}
 

@@ -59,7 +59,7 @@ class Count:
         if self.oscillator:  # the capacitor is on the board, so the RTL does not depend on it
             per_nf = format_quantity(self.value.seconds_per_farad * 1e-9, "s", 3)
             return f"{self.value.symbol} = {per_nf} per nF: {self.ticks} {unit}"
-        aim = format_quantity(self.value.setpoint, "s")
+        aim = format_quantity(self.value.setpoint, "s") + " (chosen)" * (self.value.typ is None)
         return f"{self.value.symbol} = {aim}: {self.ticks} {unit}, {earliest} to {latest} at the pins"
 
 
@@ -76,6 +76,7 @@ class Frame:
     select_bits: int
     scans_cells: bool
     drive_end_slot: int = 0
+    lead_clocks: int = 0  # reset leaves the prescaler this far before a frame: the slots that settle
 
     @property
     def clocks(self) -> int:

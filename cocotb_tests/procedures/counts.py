@@ -10,7 +10,7 @@ from ...parts import Part, Protection
 from ...rtl import Count, plan_timing
 from ...rtl.plan_counts import LATENCY
 from ..bench import Bench
-from ..edges import FIRST_EDGE, Switch, after_edge, coming_edge, expect_at, play
+from ..edges import Switch, after_edge, coming_edge, expect_at, play, zero_edge
 from ..probe import Probe, Zone, discharging_v, restart, vm_zones
 from ..procedure import procedure
 from .delays import working
@@ -160,7 +160,9 @@ async def _counted(bench: Bench, count: Count, step: Callable[[], None], done: C
     what = f"{count.describe(bench.clock_hz)}"
     took_s = await bench.expect(done, latest_s, what)
     assert took_s >= earliest_s, f"{what}, but it took only {took_s:.6f} s"
-    assert not count.period or (bench.clocks - FIRST_EDGE) % count.period == 0, f"{what}, but not at a tick"
+    assert not count.period or (bench.clocks - zero_edge(bench)) % count.period == 0, (
+        f"{what}, but not at a tick"
+    )
 
 
 @procedure("GEN-6", each=lambda part: [p for p in working(part) if all(p.release) and scanned(part, p)])
@@ -210,7 +212,7 @@ async def sleep_to_the_clock(bench: Bench) -> None:
     await restart(bench)
     await probe.trip(wait_off_time=False)
     # `sleep` is the timer's own flip-flop, and so shows a clock sooner than a FET would.
-    first_tick = bench.clocks + (FIRST_EDGE - 1 - bench.clocks) % count.period
+    first_tick = bench.clocks + (zero_edge(bench) - 1 - bench.clocks) % count.period
     await expect_at(bench, lambda: bench.sleep, first_tick + _span(count), "sleep")
     if "charger" in bench.part.signals:
         idle_v, charger_v = bench.vm, min(vm_zones(bench))

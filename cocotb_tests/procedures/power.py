@@ -5,7 +5,9 @@ import random
 from ...parts import FETS, Part, Protection
 from ...parts.model import START_DEADLINE_S, WAKE_DEADLINE_S
 from ...rtl import plan_timing
+from ...rtl.timing import SLOT_CLOCKS
 from ..bench import Bench
+from ..edges import after_edge, coming_edge
 from ..probe import Probe, has_hysteresis, limits_s, restart, stays_latched, vm_threshold
 from ..procedure import procedure
 from .delays import working
@@ -53,6 +55,28 @@ async def reset_at_any_moment(bench: Bench, name: str) -> None:
     probe.set("beyond")  # a fault that outlasts the reset gets one retry at most
     await bench.reset(1e-3)
     await bench.expect(probe.tripped, START_DEADLINE_S + probe.trip_s[1], f"{name} again after reset")
+
+
+@procedure("GEN-4", "BAL-4", "OW-2", when=lambda part: plan_timing(part).frame.scans_cells)
+async def reset_in_a_disturbance(bench: Bench) -> None:
+    """A reset as bleeding or the wire test ends: the first look still finds what is there, and no more."""
+    part, frame = bench.part, bench.plan.frame
+    last_clock = SLOT_CLOCKS * (frame.drive_end_slot or part.cells + 1) - 1
+    levels = [part.values[symbol].at("max") + 0.002 for symbol in ("V_OC", "V_BAL") if symbol in part]
+    bench.follow = "all"
+    for cell in (1, part.cells):
+        bench.rest()
+        bench.cells[cell] = max(levels, default=part.rest_v)
+        await bench.power_up()
+        expected = bench.charge, bench.discharge, bench.faults
+        if part.balances:
+            latest_s = limits_s(bench, part.values["T_BAL"])[1] + frame.window_clocks / bench.clock_hz
+            await bench.expect(lambda: bench.bleeding, latest_s, "bleeding")
+        await after_edge(bench, coming_edge(bench, last_clock, frame.clocks))
+        await bench.reset()
+        await bench.until(lambda: bench.charge or bench.discharge, START_DEADLINE_S)
+        found = bench.charge, bench.discharge, bench.faults
+        assert found == expected, f"the first look at cell {cell} is disturbed; {bench}"
 
 
 async def _fall_asleep(bench: Bench) -> Probe:

@@ -8,7 +8,7 @@ from ...parts import Part, Protection
 from ...rtl import plan_timing
 from ...rtl.timing import SLOT_CLOCKS
 from ..bench import Bench
-from ..edges import FIRST_EDGE, SLOT_READINGS, Switch, after_edge, before_edge, coming_edge, expect_at, play
+from ..edges import SLOT_READINGS, Switch, after_edge, before_edge, coming_edge, expect_at, play, zero_edge
 from ..probe import Probe, restart, vm_zones
 from ..procedure import procedure
 from .counts import scanned
@@ -94,7 +94,7 @@ async def _frames(bench: Bench, frames: int, *, cut: bool) -> None:
     part, frame = bench.part, bench.plan.frame
     for edge in range(bench.clocks + 1, bench.clocks + 1 + frames * frame.clocks):
         await after_edge(bench, edge)
-        slot = (edge - FIRST_EDGE) % frame.clocks // SLOT_CLOCKS
+        slot = (edge - zero_edge(bench)) % frame.clocks // SLOT_CLOCKS
         driving = part.balances and part.cells < slot < frame.drive_end_slot
         testing = "open_wire" in part and (slot == part.cells or (cut and driving))
         assert bench.output("ow_test") == testing, f"ow_test is not {testing:d} in slot {slot}; {bench}"
@@ -108,7 +108,7 @@ async def frame_sequence(bench: Bench) -> None:
     part = bench.part
     bench.rest()
     await bench.power_up(settle=False)
-    looked = FIRST_EDGE + SLOT_CLOCKS * (part.cells + 1)
+    looked = zero_edge(bench) + SLOT_CLOCKS * (part.cells + 1)
     await expect_at(bench, lambda: bench.charge or bench.discharge, looked, "the FETs, after the first look")
     if part.balances:
         bench.cells[1] = bench.cells[min(2, part.cells - 1)] = part.values["V_BAL"].at("max") + 0.02
@@ -160,7 +160,7 @@ async def look_by_look(bench: Bench) -> None:
             bench.cells[cell] = high_v if cell in high else part.rest_v
         if not look:
             await bench.power_up(settle=False)
-        await after_edge(bench, FIRST_EDGE + look * frame.clocks + SLOT_CLOCKS * (part.cells + 1))
+        await after_edge(bench, zero_edge(bench) + look * frame.clocks + SLOT_CLOCKS * (part.cells + 1))
 
         uneven, parity = set() < high < every, 1 - parity if selected else 1
         uneven_looks += uneven
