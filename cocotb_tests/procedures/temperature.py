@@ -38,7 +38,7 @@ async def charge_returns_while_discharging(bench: Bench, name: str) -> None:
 
 @procedure("TMP-4", each=lambda part: [p for p in _limits(part) if p.needs_discharging])
 async def waits_for_discharge(bench: Bench, name: str) -> None:
-    """At rest it does not latch. A load then latches it at once, and the load's end does not release it."""
+    """At rest it does not latch. A load then latches it at once, and only temperature releases it."""
     probe = Probe(bench, name)
     await restart(bench)
     probe.set("beyond")
@@ -59,6 +59,8 @@ async def waits_for_discharge(bench: Bench, name: str) -> None:
     )
     bench.vini = 0.0
     await bench.hold(probe.tripped, 2 * probe.release_s[1], f"{name} to outlast the current")
+    probe.set("healthy")
+    await bench.expect(probe.released, probe.release_s[1], f"{name} to end with no current")
 
 
 @procedure("TMP-2", "TMP-4", when=lambda part: "V_STS" in part, each=_limits)
