@@ -75,7 +75,7 @@ class Equivalence:
         """No difference ever leaves the mutated block: with any ticks at all, or with more regular ones."""
         block = self._mutants[index].block
         steps = [*accumulate(_TIME_BASE, initial=() if block == "u_prescaler" else (f"{block}.",))]
-        for kept in steps[-1:] if deepest else steps[1:-1]:
+        for kept in (steps[1], steps[-1]) if deepest else steps[1:-1]:
             differs = self._differs(index, lambda flop, kept=kept: flop.register.startswith(kept))
             if differs.literal == 0 or by_search(differs, seconds).verdict == "never":
                 return True
