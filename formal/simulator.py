@@ -91,7 +91,7 @@ class Simulator:
         """Lane 0 of each watched net, a row for each of at most `trace_clocks` clocks."""
         self._run(self._store, clocks)
         rows = self._bytes[8 * self._words :][: clocks * len(self._watched)]
-        return rows.reshape(clocks, -1) & 1
+        return rows.reshape(clocks, -1) & np.uint8(1)
 
     @property
     def trace_clocks(self) -> int:

@@ -9,8 +9,6 @@ from ..parts import InputError, load_part
 from ..toolchain import ToolError
 from .upset_bench import upset_campaign
 
-__all__ = ["main", "upset_campaign"]
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(

@@ -10,8 +10,6 @@ from amaranth_boards.upduino_v3 import UpduinoV3Platform
 
 from ..parts import InputError
 
-__all__ = ["BOARDS", "Board", "find_board"]
-
 
 @dataclass(frozen=True)
 class Board:

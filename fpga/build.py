@@ -19,7 +19,7 @@ from .pins import Pinout, plan_pins
 from .stepper import logic_hash
 from .top import HilTop, NormalTop, clock_divisor
 
-__all__ = ["BuildResult", "build", "program", "programmer"]
+__all__ = ["BuildResult", "build"]
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,6 @@ from ..parts import CAUSES
 from .port import RATES, Connection, LinkError
 from .protocol import LOG_ENTRIES, STATUS, Kind, decode_name, unpack
 
-__all__ = ["Status", "Trip", "read_status"]
-
 
 @dataclass(frozen=True)
 class Trip:

@@ -10,8 +10,6 @@ from ..parts import FETS, InputError, Part
 from ..rtl import controller_ports
 from .boards import Board
 
-__all__ = ["Line", "Pin", "Pinout", "plan_pins"]
-
 _ACTIVE_LOW = (*FETS, "bleed", "ow_test", "vm_pull_down", "vm_pull_up")
 _INSIDE = ("status", "balance")
 _OPTIONAL = ("sleep",)

@@ -16,8 +16,6 @@ from ..parts import InputError
 from ..toolchain import ToolError
 from .protocol import BAUD, Frame, FrameReader
 
-__all__ = ["RATES", "Connection", "LinkError"]
-
 # A board on its internal oscillator is up to 10 % off, and a UART bears about 4 %.
 RATES = tuple(round(BAUD * (1 + percent / 100)) for percent in (0, 3, -3, 6, -6, 9, -9, 12, -12))
 _POLL_S = 0.02

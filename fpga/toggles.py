@@ -14,8 +14,6 @@ from ..toolchain import ToolError, cached, progress, run, verilator_build
 from ..toolchain.find import wheel_version
 from .harness import drive_fields, harness_files, observed_fields, word_bits
 
-__all__ = ["Toggles", "measure_toggles"]
-
 _WINDOW_S = 8.0
 _MOST_CLOCKS = 1 << 30
 

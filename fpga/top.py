@@ -17,8 +17,6 @@ from .pins import Line, Pinout
 from .reporter import Reporter
 from .stepper import Stepper
 
-__all__ = ["HilTop", "NormalTop", "Top", "clock_divisor"]
-
 _RESET_CLOCKS = 8  # also outlasts the internal oscillator's start
 _LEAST_DIVISOR = 8
 _SHIFT_OVERHEAD = 5  # board clocks before the first bit and after the last

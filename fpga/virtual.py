@@ -17,7 +17,7 @@ from .build import BuildResult
 from .pins import Pin
 from .protocol import BAUD, MOST_CLOCKS
 
-__all__ = ["VirtualBoard", "bitstream_verilog", "trace_pins"]
+__all__ = ["VirtualBoard"]
 
 _MAIN = Path(__file__).with_name("virtual_main.cpp")
 _OWN_PORTS = {"clk": "clk", "uart_rx": "rx", "uart_tx": "tx"}

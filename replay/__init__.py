@@ -3,12 +3,14 @@
 from .engine import run_on_bench
 from .player import RunResult, run_stimulus
 from .reader import read_recording
-from .scenario import read_scenario, run_scenario
+from .scenario import play_scenario, run_scenario
+from .scenario_file import read_scenario
 from .stimulus import Stimulus
 
 __all__ = [
     "RunResult",
     "Stimulus",
+    "play_scenario",
     "read_recording",
     "read_scenario",
     "run_on_bench",

@@ -14,8 +14,6 @@ from ..parts import Corner, InputError, Part
 from ..toolchain import ToolError, progress, write_whole
 from .fast_link import FastLink
 
-__all__ = ["ENGINES", "Engine", "Procedure", "format_time", "run_on_bench", "run_sync"]
-
 T = TypeVar("T")
 Engine = Literal["fast", "verilator", "icarus"]
 Procedure = Callable[[Bench, Any], Coroutine[Any, Any, T]]

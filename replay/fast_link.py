@@ -13,8 +13,6 @@ from ..fpga.harness import drive_fields, harness_files, word_bits
 from ..parts import Part
 from ..toolchain import ToolError, cached, progress, verilator_build, versions, write_whole
 
-__all__ = ["FastLink"]
-
 _ENGINE = Path(__file__).with_name("fast_link.cpp")
 VERILATOR_ARGS = ("-Wno-fatal", "-O3", "--timescale", "1ns/1ns")
 

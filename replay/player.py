@@ -12,8 +12,6 @@ from ..parts import InputError, Part
 from .engine import Engine, format_time, run_on_bench
 from .stimulus import Stimulus, count
 
-__all__ = ["RunResult", "play", "run_stimulus"]
-
 MAX_EDGES_S = 1800.0  # of balancing: each bled cell makes about a hundred events a second
 MAX_WAVES_ROWS = 250_000  # waves of the pins keep every row in memory
 _ROWS_AT_ONCE = 4096

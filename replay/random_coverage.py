@@ -7,8 +7,6 @@ from typing import Any
 from ..toolchain import ToolError
 from .reference import Bin
 
-__all__ = ["Coverage", "library"]
-
 _GROUPS = count()  # the library's database is global, and one process may run several regressions
 
 
@@ -16,7 +14,7 @@ def library() -> Any:
     try:
         from cocotb_coverage import coverage
     except ImportError:
-        raise ToolError("cocotb-coverage is not installed: pip install 'cellguard[coverage]'") from None
+        raise ToolError("cocotb-coverage is not installed: pip install cocotb-coverage") from None
     return coverage
 
 

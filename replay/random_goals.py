@@ -8,8 +8,6 @@ from ..parts import Part, Protection, ntc_temperature_c
 from .reference import Bin
 from .reference_pins import Question, Row, Rule, answer, rules_of, trip_question
 
-__all__ = ["Goals"]
-
 Wanted = Callable[[Row], bool]
 
 

@@ -20,8 +20,6 @@ from .random_coverage import library
 from .random_run import Outcome, Plan, regress
 from .stimulus import Stimulus
 
-__all__ = ["main", "run_regression", "save_mismatch"]
-
 MOST_RUNS = 500  # --until-covered gives up here
 
 

@@ -10,8 +10,6 @@ from .random_goals import Goals, Wanted
 from .reference_pins import Question, Row
 from .stimulus import Stimulus
 
-__all__ = ["Script", "stimulus_of"]
-
 _TRIES = 3000
 _CLOSE = 0.6  # the share of values that are within ten steps of a level
 _OPEN_OHM = 2e7  # from here on the NTC is written as cut

@@ -11,8 +11,6 @@ from .reference import Bin
 from .reference_inputs import Timing
 from .reference_pins import Row, Rule, answer
 
-__all__ = ["random_steps"]
-
 _SCENES = 5  # in one stimulus
 _STEERED = 0.7  # the share of scenes that aim at an empty bin
 _SLEEPS = 0.2  # a sleep takes as long as a dozen other scenes

@@ -8,13 +8,10 @@ from pathlib import Path
 from ..parts import InputError
 from ..toolchain import progress
 from .log import read_log
-from .log_flags import parse_cells_flag, parse_column_flags
 from .log_names import Rank, read_name
 from .stimulus import CELL_COLUMN, Stimulus, column_names
 from .stimulus_file import column_name, is_stimulus_name, read_stimulus
 from .table import Table, open_table
-
-__all__ = ["parse_cells_flag", "parse_column_flags", "read_recording"]
 
 _SLOW_BYTES = 30e6
 # No instrument logs these, and reading the file as a log would drop them.

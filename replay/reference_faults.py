@@ -7,8 +7,6 @@ from .reference_inputs import Inputs
 from .reference_pins import Question, rules_of, trip_question
 from .reference_spans import ALWAYS, Signal, Spans, all_of, any_of, latch
 
-__all__ = ["FaultModel", "direction", "timed"]
-
 _COUNT_STEP = 0.1  # GEN-6: an up/down count with no oscillator is resolved no worse than this share
 
 

@@ -10,8 +10,6 @@ from .reference_pins import Question, margins, rows_of, trip_question
 from .reference_spans import Signal, Spans, all_of, any_of
 from .stimulus import Stimulus
 
-__all__ = ["Inputs", "Timing"]
-
 DEBOUNCE_CLOCKS = 2
 NTC_BLIND_S = 4e-3
 TRIP_BLIND_SCANS = 4

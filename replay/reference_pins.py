@@ -8,8 +8,6 @@ from ..analog_models.front_end import HYSTERESIS
 from ..parts import Comparator, InputError, Part, Protection, Term, ntc_resistance_ohm
 from .stimulus import Stimulus
 
-__all__ = ["Question", "Row", "Rule", "answer", "margins", "rows_of", "rules_of", "trip_question"]
-
 
 class Row(NamedTuple):
     cells_v: tuple[float, ...]

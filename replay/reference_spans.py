@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
 
-__all__ = ["ALWAYS", "NEVER", "Signal", "Spans", "all_of", "any_of", "latch"]
-
 
 class Spans:
     """The times at which something holds: sorted intervals in seconds, which neither touch nor overlap."""

@@ -15,10 +15,8 @@ from ..cocotb_tests import Bench, Link
 from ..parts import FETS, InputError, Part, format_quantity
 from .engine import Engine, run_on_bench
 from .player import RunResult
-from .scenario_file import Action, Scenario, read_scenario
+from .scenario_file import Action, Scenario
 from .stimulus import Stimulus
-
-__all__ = ["Scenario", "ScenarioResult", "play_scenario", "read_scenario", "run_scenario"]
 
 MAX_STEPS = 1_000_000
 SHORT_OHM = 0.01

@@ -12,8 +12,6 @@ from numpy.typing import NDArray
 from ..parts import InputError
 from ..parts.text import suggest
 
-__all__ = ["MAX_DURATION_S", "Stimulus"]
-
 Floats = NDArray[np.float64]
 # Names the place of a value for a message, from its row (counted from 0) and its column.
 Place = Callable[[int, str], str]

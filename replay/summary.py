@@ -14,8 +14,6 @@ from ..parts.ntc import ntc_temperature_c
 from .player import RunResult
 from .stimulus import Floats, Stimulus
 
-__all__ = ["Approach", "Reading", "Summary", "Trip", "reading", "summarise"]
-
 
 @dataclass(frozen=True)
 class Reading:

@@ -56,7 +56,8 @@ def blocks(review: Review, top: Node) -> Iterator[object]:
 
 def _levels(p: Protection) -> str:
     levels = (value for value in (p.trip, p.recover) if value)
-    return ", ".join(f"{value.symbol} = {format_quantity(value.setpoint, value.unit)}" for value in levels)
+    rounded = ((v, round(v.setpoint, 1) if v.unit == "°C" else v.setpoint) for v in levels)
+    return ", ".join(f"{value.symbol} = {format_quantity(number, value.unit)}" for value, number in rounded)
 
 
 def protections(review: Review, top: Node) -> Iterator[object]:

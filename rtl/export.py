@@ -15,7 +15,7 @@ from .verilog_text import SIGNATURE
 from .verilog_tree import Elaborated, Node
 from .verilog_writer import Writer
 
-__all__ = ["Node", "controller_files", "design_hash", "export", "hierarchy", "verilog_files"]
+__all__ = ["export", "verilog_files"]
 
 
 def verilog_files(

@@ -11,7 +11,7 @@ from ..toolchain import verilator
 from .export import controller_files
 from .verilog_netlist import Bit, Netlist, read_netlist
 
-__all__ = ["check_structure", "lint", "lint_files", "structure_of_files"]
+__all__ = ["check_structure", "lint"]
 
 _SWITCH_OUTPUTS = ("charge", "discharge")
 _OPTIONAL_SWITCH_OUTPUTS = ("bleed",)

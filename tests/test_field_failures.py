@@ -8,7 +8,7 @@ import pytest
 from cellguard.parts import FETS, load_part
 from cellguard.parts.model import START_DEADLINE_S, WAKE_DEADLINE_S
 from cellguard.parts.text import read_toml
-from cellguard.replay.scenario import read_scenario, run_scenario
+from cellguard.replay import read_scenario, run_scenario
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 ALL = ["CM1371-DAT", "CM1053-DS", "CM1031-DS", "CM12D3-CPB", "CM1143-BDS"]

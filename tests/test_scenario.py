@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cellguard.parts import InputError, load_part
+from cellguard.replay import read_scenario, run_scenario
 from cellguard.replay import scenario as scenario_module
-from cellguard.replay.scenario import read_scenario, run_scenario
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "examples" / "scenarios"
