@@ -105,5 +105,5 @@ def run(args: Namespace) -> int:
     if args.json:
         answer(args, result.to_json() | summary.to_json() | {"notes": [*result.notes]}, "")
     else:
-        answer(args, None, summary_text(result, summary, picked or ()) if is_log else events_text(result))
+        answer(args, None, summary_text(result, summary) if is_log else events_text(result))
     return 0

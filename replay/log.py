@@ -72,7 +72,14 @@ def _read(
     kept = np.flatnonzero(timed & ~silent)
     wrap_s = clock.wrap_s if clock and not (scanned.date_ids[kept] >= 0).any() else 0.0
     timeline = straighten(time_s[kept], scanned.lines[kept], wrap_s, where)
-    check_duration(timeline.time_s, where)
+    try:
+        check_duration(timeline.time_s, where)
+    except InputError as error:
+        if len(timeline.time_s) < 2 or clock or time[-1].unit:
+            raise
+        raise InputError(
+            f"{error}; {time[-1]} has no unit: give it, as in {chooser.flag('time', time, 'us')}"
+        ) from None
     notices += timeline.notices
     rows = kept[timeline.rows]
     gaps = np.zeros(len(rows), bool)
@@ -100,6 +107,11 @@ def _read(
         if (current_a[direction < 0] > 0).any() and not (current_a[direction != 0] < 0).any():
             current_a = np.where(direction < 0, -current_a, current_a)
             notices.append(f"sign: the current has none, so {state} says when it discharges")
+            if (unsure := (direction == 0) & (current_a > 0.01 * np.abs(current_a).max())).any():
+                notices.append(
+                    f"warning: that names no direction in {count(int(unsure.sum()), 'row')} with a current "
+                    f"(first at line {scanned.lines[rows[unsure]].min():.0f}); it is taken to charge there"
+                )
         else:
             current_a = 0.0 - current_a if discharge_positive else current_a
             notices.append(f"sign: positive current {'discharges' if discharge_positive else 'charges'}")
@@ -136,6 +148,7 @@ def _read(
         notices=tuple(notices),
         sample_period_s=period_s,
         has_temperature=bool(temperature_columns),
+        log_cells=chooser.cell_numbers,
     )
 
 
@@ -163,6 +176,7 @@ def _seconds(chooser: Chooser, time: list[Column], clock: ClockReader | None, sc
             f"{where}: {column} holds no running time that can be read; name one with --column time=COLUMN"
         )
     chooser.notices.append(f"time: {' with '.join(map(str, time))} {how}")
+    chooser.warn_of_open_mark(time)
     return time_s
 
 

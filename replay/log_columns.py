@@ -15,6 +15,7 @@ from .table_values import UNITS, Unit
 
 _CELL_V = (0.5, 5.5)  # the median of any lithium cell, and of no pack of them
 _READABLE = {"voltage": (-5.0, 10.0), "current": (-1e5, 1e5), "temperature": (-100.0, 1000.0)}
+_HIGHEST, _LOWEST = "max maximum highest high", "min minimum lowest low"
 _CHARGE, _DISCHARGE = "charge charging chg", "discharge discharging dischg dis dsg"
 
 
@@ -35,6 +36,7 @@ class Chooser:
     def __init__(self, table: Table, choices: Mapping[str, Choice]) -> None:
         self.table, self.choices = table, choices
         self.notices: list[str] = []
+        self.cell_numbers: tuple[int, ...] = ()  # the log's own, where they differ from the part's
         self.columns = describe(table)
         for choice in choices.values():
             for index in choice.indexes:
@@ -149,13 +151,21 @@ class Chooser:
     def _tell(self, what: str, role: str, columns: Sequence[Column], tail: str = "") -> None:
         units = dict.fromkeys(self._unit(role, c).name + ("" if c.unit else ", assumed") for c in columns)
         self.notices.append(f"{what}: {_listed(columns)} in {' and '.join(units)}{tail}")
+        self.warn_of_open_mark(columns)
+
+    def warn_of_open_mark(self, columns: Sequence[Column]) -> None:
+        if text := next(filter(None, (self.table.doubts(column.index) for column in columns)), None):
+            self.notices.append(
+                f"warning: {text!r} is read with a decimal comma; if that parts thousands, save the file "
+                "without it"
+            )
 
     def _volts(self, column: Column) -> float:
         return column.typical() * self._unit("voltage", column).scale
 
     def cells(self, cells: int, pick: Sequence[int] | None) -> list[Column]:
         """The column of each of the part's cells, or one column for all."""
-        found = self._find_cells()
+        found = self._find_cells(cells)
         labels = [column.name.number or 0 for column in found]
         if "voltage" in self.choices or min(labels) < 1 or len(set(labels)) < len(labels) or len(found) == 1:
             labels = list(range(1, len(found) + 1))
@@ -174,9 +184,22 @@ class Chooser:
                 f"{self.table.where}: {has}, but the part has {cells}; say which of them stands for each of "
                 f"the part's, as in --cells {example}"
             )
+        numbers = labels if pick is None else list(pick)
+        self.cell_numbers = tuple(numbers) if numbers != [*range(1, len(found) + 1)] else ()
+        self._warn_of_unseen_cells(found, labels if pick is None else [])
         tail = f"; this one voltage stands for all {cells} cells" if len(found) < cells else ""
         self._tell("cells" if len(found) > 1 else "cell", "voltage", found, tail)
         return found
+
+    def _warn_of_unseen_cells(self, found: Sequence[Column], numbers: Sequence[int]) -> None:
+        if gaps := sorted(set(range(1, max(numbers, default=0))) - set(numbers)):
+            self.notices.append(f"warning: no column was taken for the log's cell {gaps[0]}")
+        if len(set(found)) == 1:
+            for words, which, fault in ((_HIGHEST, "highest", "low"), (_LOWEST, "lowest", "high")):
+                if found[0].name.has(words):
+                    self.notices.append(
+                        f"warning: {found[0]} is only the {which} cell, so a {fault} one goes unseen"
+                    )
 
     def _no_cell(self, column: Column) -> InputError:
         volts, unit = self._volts(column), self._unit("voltage", column).name.split(" /")[0]
@@ -187,7 +210,7 @@ class Chooser:
             f"Name the cells with --column voltage=FIRST..LAST:UNIT{pack}"
         )
 
-    def _find_cells(self) -> list[Column]:
+    def _find_cells(self, cells: int) -> list[Column]:
         used = self._used("voltage")
         like_cells = [column for column in used if _CELL_V[0] < self._volts(column) < _CELL_V[1]]
         if not used:
@@ -211,8 +234,13 @@ class Chooser:
             return group[0].name.rank, len(group) == 1
 
         groups = [group for group in groups if merit(group) == min(map(merit, groups))]
-        if all(group[0].name.has("max min maximum minimum highest lowest") for group in groups):
-            groups = [*groups, [group[0] for group in groups]] if len(groups) == 2 else groups
+        pair = [group[0] for group in groups]
+        if cells > 1 and len(pair) == 2 and all(c.name.has(f"{_HIGHEST} {_LOWEST}") for c in pair):
+            both = f"{self.flag('voltage', pair)} --cells {','.join('1' + '2' * (cells - 1))}"
+            raise InputError(
+                f"{self.table.where}: the log has only its highest and lowest cell; let them stand for all "
+                f"with {both}"
+            )
         if len(groups) > 1:
             raise self._ambiguous("voltage", groups)
         for column in groups[0]:
@@ -249,7 +277,7 @@ class Chooser:
             self.notices.append(f"unused, since no sensor can read that: {_listed(absent)}")
         found = [column for column in found if column not in absent]
         if "temperature" not in self.choices:
-            own = [c for c in found if c.name.rank < Rank.INDIRECT or c.name.has("max min highest lowest")]
+            own = [c for c in found if c.name.rank < Rank.INDIRECT or c.name.has(f"{_HIGHEST} {_LOWEST}")]
             if own and (others := [column for column in found if column not in own]):
                 self.notices.append(f"unused, since not the cells' temperature: {_listed(others)}")
             found = own or found

@@ -46,13 +46,15 @@ _PLAIN = _words(
 _INDIRECT = _words(
     "avg average mean filtered rms load charger supply source bus shunt max min maximum minimum highest "
     "lowest high low ambient amb chamber environment env room air oven mos mosfet fet pcb board cpu mcu "
-    "die heatsink coolant unloaded ocv open step phase cycle solar pv starter mid midpoint input output"
+    "die heatsink coolant unloaded ocv open step phase cycle solar pv starter mid midpoint input output "
+    "circuit ic chip afe inverter converter regulator controller esc motor relay contactor"
 )
 _DECOYS = _words(
     "set setpoint target limit lim cutoff threshold nominal rated ref reference control range delta diff "
     "difference deviation spread dv dq dt offset os bg alarm warning fault flag flags status state error "
     "protection protect count counter cnt id index no number num balance balancing bal resistance res "
-    "impedance capacity energy power soc soh remaining left go start end zone interval gain ripple since"
+    "impedance capacity energy power soc soh remaining left go start end zone interval gain ripple since "
+    "density"
 )
 _STEMS = _PLAIN | _INDIRECT | _DECOYS | {"aux", "tot", "sum", "stack", "charge", "discharge", "chg", "dis"}
 _NOUNS = "temperature|temperatur|temp|voltage|volts|volt|spannung|current|strom|time|zeit|v|u|i|t|e"
@@ -112,6 +114,9 @@ def read_name(text: str, unit_text: str = "") -> Name:
         fits = last.quantity in named or last.quantity == "other" or not named
         if words == ["min"] or (words[-1] == "min" and "time" not in named) or words[-1] in ("adc", "std"):
             fits = False
+        if words[-1] in ("volt", "volts") and "voltage" not in named:  # CellVolt1 may be in mV
+            fits, words[-1] = False, "voltage"
+            named.append("voltage")
         if fits and (len(words) > 1 or len(words[0]) > 1 or words[0] in "va"):
             unit = last
             words = words[:-1] if len(words) > 1 or words[0] not in _KNOWN else words

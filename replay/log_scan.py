@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .log_names import Name, read_name
+from .log_names import Name, Rank, read_name
 from .log_time import COMPACT, ClockReader
 from .stimulus import Floats, count
 from .table import Table, filled_width, usual_width
@@ -65,6 +65,8 @@ def describe(table: Table) -> list[Column]:
         forms = [_form(text) for text in texts] or ["number"]
         unit = name.unit or next(filter(None, map(suffix_unit, texts)), None)
         form = max(("number", "clock", "date", "text"), key=forms.count)
+        if form == "text" and name.rank < Rank.DECOY and any(map(is_value, table.column(index))):
+            form = "number"  # a meter that has gone out of range writes words
         columns.append(Column(index, title, name, unit, table.mark(index), form))
     return columns
 

@@ -148,8 +148,11 @@ def _measure(approach: Approach, part: Part, pins: Stimulus, protection: Protect
         protection.needs_discharging or protection.excused_by == "discharging"
     ):
         vini = pins.vini_v if pins.current_a is None else -pins.current_a * part.sense_ohm
-        counts &= (np.round(vini, 9) > part["V_STS"]) == protection.needs_discharging
-        approach.only_while = "discharging" if protection.needs_discharging else "not discharging"
+        acting = counts & ((np.round(vini, 9) > part["V_STS"]) == protection.needs_discharging)
+        # An excused fault still shows as a trip when another one turns its FET off.
+        if not approach.trips or (seen.beyond()[acting] > 0).any():
+            counts = acting
+            approach.only_while = "discharging" if protection.needs_discharging else "not discharging"
     if not counts.any():
         return
     beyond = np.where(counts, seen.beyond(), -np.inf)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..parts import InputError
 from .table_source import Row, Source, open_sources
-from .table_values import decimal_mark, find_unit, is_value
+from .table_values import decimal_mark, find_unit, is_open, is_value, mark_by_unit
 
 HEAD_LINES = 1000  # the header stands within these
 MAX_COLUMNS = 1000
@@ -40,13 +40,25 @@ class Table:
         return [text for row in self.sample if index < len(row) and (text := row[index].strip())]
 
     def mark(self, index: int) -> str:
-        return decimal_mark(self.column(index)) or self._usual_mark
+        return decimal_mark(self.column(index)) or self._proved_mark or self._likely_mark
+
+    def doubts(self, index: int) -> str | None:
+        """A number of this column whose comma is taken for the decimal mark, with nothing to prove it."""
+        if decimal_mark(self.column(index)) or self._proved_mark or self._likely_mark != ",":
+            return None
+        return next((text for text in self.column(index) if "," in text and is_open(text)), None)
 
     @cached_property
-    def _usual_mark(self) -> str:
-        fields = [field for row in self.sample[:20] for field in row if is_value(field)]
-        if proved := decimal_mark(fields):
+    def _proved_mark(self) -> str | None:
+        if proved := decimal_mark(field for row in self.sample for field in row if is_value(field)):
             return proved
+        titles = (f"{name} {unit}" for name, unit in zip(self.names, self.units, strict=False))
+        implied = [mark_by_unit(self.column(index), title) for index, title in enumerate(titles)]
+        return min(filter(None, implied), default=(False, None))[1]
+
+    @cached_property
+    def _likely_mark(self) -> str:
+        fields = [field for row in self.sample for field in row if is_value(field)]
         commas, points = (sum(mark in field for field in fields) for mark in ",.")
         if commas == points:
             return "," if self.source.separator == ";" else "."

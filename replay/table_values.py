@@ -53,7 +53,8 @@ _SPELLINGS = {
     Unit("K", "temperature", 1, -273.15): "k kelvin",
     Unit("Ω", "resistance"): "ω ohm ohms",
     Unit("kΩ", "resistance", 1e3): "kω kohm",
-    Unit("other", "other"): "ah mah wh mwh kwh w mw kw watt watts % hz mohm mω pa kpa bar",
+    Unit("other", "other"): "ah mah wh mwh kwh w mw kw watt watts % hz mohm mω pa kpa bar "
+    "c-rate ma/cm2 a/cm2 a/m2 ma/g a/g",
 }
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
@@ -156,6 +157,28 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
             if marks:
                 return marks[-1]
     return None
+
+
+def mark_by_unit(texts: Sequence[str], title: str) -> tuple[bool, str] | None:
+    """The decimal mark that a column of numbers such as 3,900 implies, and whether that is doubtful.
+
+    A cell reads 3.9 V or 3900 mV. In ms or mA, a writer that pads 1.230 would not leave a plain 5 bare.
+    """
+    unit = re.search(r"(?<![a-z])(v|mv|ma|ms)(?![a-z])\W*$", title.casefold())
+    grouped = [text for text in texts if is_open(text)]
+    if not unit or not grouped:
+        return None
+    written, other = (",", ".") if "," in grouped[0] else (".", ",")
+    if unit[1] in ("v", "mv"):
+        return False, written if unit[1] == "v" else other
+    bare = any(text.lstrip("-+").isdigit() for text in texts)
+    return (True, other) if bare and written == "," and any(text.endswith("0") for text in grouped) else None
+
+
+def is_open(text: str) -> bool:
+    """Whether a number reads a thousand times larger with the other decimal mark."""
+    parts = _split_number(text)
+    return parts is not None and not parts[1] and bool(_GROUPED.fullmatch(parts[0]))
 
 
 def is_date(text: str) -> bool:

@@ -9,8 +9,6 @@ from ..replay.player import RunResult
 from ..replay.stimulus import count
 from ..replay.summary import Approach, Summary, Trip
 
-__all__ = ["events_text", "summary_text"]
-
 _TRIPS_OF_EACH_CAUSE = 5
 
 
@@ -78,9 +76,8 @@ def _verdict(approach: Approach) -> str:
     return f"no trip: past the limit for {stay}, and the delay is {delay}"
 
 
-def summary_text(result: RunResult, summary: Summary, log_cells: Sequence[int] = ()) -> str:
-    """`log_cells` are the log's own numbers for the part's cells, if they were picked."""
-    trips = summary.trips
+def summary_text(result: RunResult, summary: Summary) -> str:
+    trips, log_cells = summary.trips, result.pins.log_cells if result.pins else ()
     verdict = count(len(trips), "trip") if trips else "no trip"
     lines = [f"{result.part}, {format_time(result.duration_s)}: {verdict}"]
     lines += ["", *_trip_lines(trips, log_cells)] if trips else []

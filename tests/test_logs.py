@@ -49,6 +49,50 @@ def assert_recording(log):
     assert "warning" not in said(log)
 
 
+def lines(*rows):
+    return "\n".join(rows) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "amperes", "doubted"),
+    [
+        (lines("Time (s),U (mV),I (mA)", '0,3900,"0"', '9,3900,"-25,000"'), -25, False),
+        (lines("Time (s)\tU (mV)\tI (mA)", "0\t3,900\t-1,234", "9\t3,900\t-1,234"), -1.234, False),
+        (lines("Time (s);U (mV);I (mA)", "0;3.900;0", "9;3.900;-2.500"), -2.5, False),
+        (lines("Time (s);U (V);I (mA)", "0;3,900;0", "9;3,900;-2,500"), -0.0025, False),
+        (lines("Time,Voltage,Current", "0,3.900,0", "9,3.900,-2.500"), -2.5, False),
+        (lines("Time;Voltage;Current", "0;3,900;0", "9;3,900;-2,500"), -2.5, True),
+    ],
+)
+def test_a_mark_before_three_digits(text, amperes, doubted, read):
+    log = read(text)
+    assert (log.cells_v[-1, 0], log.current_a[-1]) == (3.9, amperes)
+    assert ("is read with a decimal comma" in said(log)) == doubted
+
+
+def test_a_sensor_that_goes_out_of_range_still_counts(read):
+    log = read(lines("Time,Voltage,T1,T2", "0,3.7,25,90", *(f"{s},3.7,25,OL" for s in range(1, 9))))
+    assert log.temp_c.min() == 90 and "in 8 rows" in said(log)
+
+
+def test_cells_that_go_unseen_are_warned_of(read):
+    gap = read(lines("Time,Cell 1,Cel 2,Cell 3", "0,3.7,2.3,3.6", "9,3.7,2.3,3.6"), cells=2)
+    assert "no column was taken for the log's cell 2" in said(gap) and gap.log_cells == (1, 3)
+    assert "only the highest cell" in said(read(lines("Time,Max Cell Voltage", "0,3.7", "9,3.7")))
+    extremes = lines("Time,High Cell Voltage,Low Cell Voltage", "0,3.9,2.3", "9,3.9,2.3")
+    with pytest.raises(InputError, match="High Cell Voltage,Low Cell Voltage' --cells 1,2,2"):
+        read(extremes, cells=3)
+
+
+def test_names_that_mislead(read):
+    log = read(lines("Time,CellVolt1,Current (C-rate),Temp,Motor Temp", "0,3700,1,25,90", "9,3700,1,25,90"))
+    assert (log.cells_v[0, 0], log.current_a, log.temp_c[0]) == (3.7, None, 25)
+    unsigned = read(lines("Time,Voltage,Current,Mode", "0,3.7,2,DChg", "9,3.6,2,DChg", "18,3.5,2,Pulse"))
+    assert "names no direction in 1 row" in said(unsigned)
+    with pytest.raises(InputError, match="--column time=timestamp:us"):
+        read(lines("timestamp,Voltage", "1000000,3.7", "91000000,3.7"))
+
+
 PLAIN = write("Time,Voltage,Current,Temperature", "{s},{v},{a},{c}")
 SHAPES = {
     "bdf": write("Test Time / s,Voltage / V,Current / A,Surface Temperature T1 / degC", "{s},{v},{a},{c}"),

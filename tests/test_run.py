@@ -130,6 +130,14 @@ def test_waves_of_too_many_rows_are_refused(cellguard, tmp_path, monkeypatch):
     assert status == 2 and "3 rows" in err
 
 
+def test_a_trip_under_load_is_in_the_worst_reading(cellguard, tmp_path):
+    log = tmp_path / "hot.csv"
+    log.write_text("Time,Voltage,Current,Temperature\n0,3.7,0,25\n1,3.7,-5,25\n2,3.7,-5,80\n9,3.7,-5,80\n")
+    misses = json.loads(cellguard("run", "CM1371-DAT", log, "--json")[1])["nearest_misses"]
+    (hot,) = (each for each in misses if each["cause"] == "charge_hot")
+    assert (hot["trips"], hot["value"], hot["only_while"]) == (1, 80, None)
+
+
 def processes_in(session):
     lines = subprocess.run(
         ["ps", "-A", "-o", "pid=,stat="], capture_output=True, text=True
