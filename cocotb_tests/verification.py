@@ -12,7 +12,7 @@ from shlex import quote
 from typing import Any
 
 from ..parts import Corner, InputError, Part, load_part, part_names, part_toml
-from ..parts.schema import SECTION_OF
+from ..parts.schema import LAYOUTS, SECTION_OF
 from ..rtl import plan_timing
 from ..toolchain import ToolError, progress, write_whole
 from ..toolchain.parallel import in_parallel
@@ -58,6 +58,7 @@ class Verification:
     def not_measured(self) -> list[str]:
         """The part's values that describe its analog side, and so cannot be seen in the RTL."""
         planned = {value.symbol for p in procedures(self.part) for value in p.measures} | {"R_OPEN", "T_TEST"}
+        planned |= {symbol for row in LAYOUTS.values() for symbol in row.recover}  # unless no rule uses it
         own = (v for s, v in self.part.values.items() if SECTION_OF[s] != "board" and s not in planned)
         return [value.symbol for value in own if value.setpoint]
 

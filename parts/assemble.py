@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .checks import check_levels, rest_point
+from .checks import check_levels, check_load_level, rest_point
 from .document import place
 from .errors import InputError
 from .model import (
@@ -20,7 +20,7 @@ from .model import (
     Value,
 )
 from .oscillators import oscillators_for
-from .schema import KEYS, LAYOUTS, RULE_WORDS, SECTIONS, Layout
+from .schema import KEYS, LAYOUTS, RULE_WORDS, SECTION_OF, SECTIONS, Layout
 from .text import suggest
 from .values import Resolver
 
@@ -213,6 +213,18 @@ class _Assembler:
             if broken:
                 raise InputError(message)
 
+    def check_complete(self) -> None:
+        """Name at once every level and delay that a protection lacks."""
+        missing: dict[str, None] = {}
+        for row in self.layouts.values():
+            for symbols in (row.trip, row.delay, row.release_delay):
+                if not any(self.values.has(symbol) or KEYS[symbol].default for symbol in symbols):
+                    missing[symbols[-1 if symbols is row.release_delay else 0]] = None
+        if missing:
+            lacks = "; ".join(f"[{SECTION_OF[s]}] {s}: missing ({KEYS[s].meaning})" for s in missing)
+            releases = any(row.release_delay[-1] in missing for row in self.layouts.values())
+            raise InputError(lacks + '. Where no release delay is stated, write "50 ms (assumed)"' * releases)
+
     def remaining_values(self) -> None:
         """What no protection asks for, but the models and the bench do."""
         get, document = self.values.get, self.document
@@ -250,6 +262,7 @@ def assemble(document: Mapping[str, Any]) -> Part:
         raise InputError("cells: missing")
     build = _Assembler(document)
     build.check_mix()
+    build.check_complete()
     for name in build.layouts:  # first, so that a shared comparator is named for the fault that it trips
         build.trip_comparator(name)
     protections = tuple(build.protection(name, row) for name, row in build.layouts.items())
@@ -259,6 +272,7 @@ def assemble(document: Mapping[str, Any]) -> Part:
     values = {symbol: build.values.used[symbol] for symbol in KEYS if symbol in build.values.used}
     check_levels(protections, values)
     rest_v, rest_c = rest_point(protections, values)
+    check_load_level(values, document["cells"] * rest_v)
     nodes = ("cell", "vini", "vm", "ntc", "die")
     return Part(
         name=document["name"],

@@ -57,6 +57,16 @@ def check_levels(protections: Sequence[Protection], values: Mapping[str, Value])
                 raise _refuse(limit, "more than the NTC at", p.trip, "a cold NTC would read as open")
 
 
+def check_load_level(values: Mapping[str, Value], pack_v: float) -> None:
+    """A blocked load lifts VM to the pack's voltage, and no higher."""
+    level = values.get("V_RIOV")
+    if level and level.setpoint >= pack_v:
+        raise InputError(
+            f"[vm] {_show(level)} must be below the pack's {format_quantity(pack_v, 'V')}: "
+            "a load would never be seen, and a short circuit would release itself"
+        )
+
+
 def _between(below: list[Value], above: list[Value], usual: float, room: float, what: str) -> float:
     """`usual` if it is clear of every level at every corner, else the middle of the healthy range."""
     low = max(below, key=lambda v: v.at("max"), default=None)

@@ -13,6 +13,7 @@ MAX_LENGTH = 200
 _ASSUMED = re.compile(r"\s*\(assumed\)$", re.IGNORECASE)
 _CAPACITOR = re.compile(r"\s+at\s+(\w+)\s*=\s*(.+)$")
 _RATIO = re.compile(rf"({NUMBER})\s*[×x*]\s*R_T")
+_LOPSIDED = re.compile(r"(-?[0-9.][^+/±]*?)\s*\+\s*([0-9.][^/]*?)\s*/\s*-\s*([0-9.][^/]*)")
 _REFERENCE = re.compile(r"(VDD|[A-Z]_\w+[-+]?)(?:\s*([-+])\s*([0-9.].*))?")
 
 
@@ -61,6 +62,15 @@ def _columns(text: str, unit: str) -> Notation:
     return Notation(low, typ, high)
 
 
+def _lopsided(centre: str, above: str, below: str, *, unit: str) -> Notation:
+    """'4.30 V +25/-30 mV'. A number with no unit takes the last one given."""
+    shared = split_number(below)[1] or split_number(centre)[1]
+    typ, up, down = (
+        parse_quantity(t if split_number(t)[1] else t + shared, unit) for t in (centre, above, below)
+    )
+    return Notation(tidy(typ - down), typ, tidy(typ + up))
+
+
 def _centre(text: str, unit: str) -> Notation:
     if unit == "Ω" and text.lower() in ("open", "inf"):
         return Notation(typ=math.inf)
@@ -77,7 +87,7 @@ def _centre(text: str, unit: str) -> Notation:
 def parse(text: str, unit: str) -> Notation:
     if len(text) > MAX_LENGTH:
         raise InputError(f"longer than the limit of {MAX_LENGTH} characters")
-    text = re.sub(r"\+/?-", "±", " ".join(text.replace("−", "-").replace("–", "-").split()))
+    text = re.sub(r"\+/?-", "±", " ".join(re.sub("[−–—]", "-", text).split()))
     text, assumed = _ASSUMED.subn("", text)
     capacitor = None
     if match := _CAPACITOR.search(text):
@@ -86,7 +96,9 @@ def parse(text: str, unit: str) -> Notation:
             raise InputError(
                 f"only a delay can follow a capacitor, one of {', '.join(CAPACITORS)}, above 0 F"
             )
-    if "/" in text:
+    if match := _LOPSIDED.fullmatch(text):
+        notation = _lopsided(*match.groups(), unit=unit)
+    elif "/" in text:
         notation = _columns(text, unit)
     else:
         centre, has_tolerance, spread = (piece.strip() for piece in text.partition("±"))
@@ -95,6 +107,8 @@ def parse(text: str, unit: str) -> Notation:
             percent = spread.endswith("%")
             if not split_number(spread)[1] and notation.typ is not None and not notation.reference:
                 spread += split_number(centre)[1]
+                if unit != "°C" and parse_quantity(spread, unit) > abs(notation.typ) > 0:
+                    raise InputError(f"the tolerance in {text!r} is larger than the value: give its unit")
             tolerance = float(split_number(spread)[0]) if percent else parse_quantity(spread, unit)
             if not 0 < tolerance < math.inf:
                 raise InputError(f"the tolerance in {text!r} must be above zero")

@@ -7,6 +7,7 @@ from itertools import product
 
 from ..parts import InputError, Part, Value, format_quantity
 from ..parts.model import CLOCK_TOLERANCE
+from ..parts.schema import KEYS
 from .plan_counts import LATENCY, Need, UnmetError, fault_needs, other_needs, ways_to_count
 from .plan_frames import LONGEST_FRAME_S, possible_frames
 from .timing import Count, FaultTiming, Frame, OscillatorTiming, Plan
@@ -15,6 +16,7 @@ BRISK_FRAME_S = 0.010  # a longer frame is blind to longer breaks, so it is a la
 WATCHDOG_S = 0.25  # EC-4: two of these, at most doubled by rounding, and the fallback make under 2 s
 FALLBACK_S = 0.7
 TEST_TICK_S = 0.004
+_NARROWEST = 1.12 / 0.88  # max over min of a window that leaves the counts any room
 
 
 def _cells(*counts: Count) -> float:
@@ -96,9 +98,12 @@ def _price(plan: Plan, slow_bits: int) -> tuple[float, float]:
 def _refusal(part: Part, value: Value) -> InputError:
     low, high = ("-" if v is None else format_quantity(v, "s") for v in (value.low, value.high))
     clock = format_quantity(part.clock_hz, "Hz", 6)
-    advice = "raise F_CLK or widen the row"
-    if value.symbol in ("T_OW", "T_OWR", "T_BAL"):
-        advice = "raise F_CLK, or make the input filter (R_VC, C_VC) smaller"
+    faster = "raise F_CLK or " * (part.clock_hz < KEYS["F_CLK"].most)
+    advice = f"{faster}widen the row"
+    if value.low and value.high and value.high / value.low < _NARROWEST:
+        advice = "the clock's tolerance needs a window of about ±12% or more, so widen the row"
+    elif value.symbol in ("T_OW", "T_OWR", "T_BAL"):
+        advice = f"{faster}make the input filter (R_VC, C_VC) smaller"
     return InputError(
         f"{part.name}: {value.symbol} ({low} to {high}) cannot be met at every phase "
         f"with F_CLK = {clock} ± {CLOCK_TOLERANCE:.0%}; {advice}"

@@ -253,6 +253,29 @@ def test_a_component_outside_the_bill_of_materials_warns():
     assert warning == "C_TEC = 4.7 nF is outside the bill of materials' range, 10 nF to 1 µF"
 
 
+def test_a_lopsided_tolerance_and_a_dash():
+    values = load_part("CM1143-BDS", ["V_OC=4.30 V +25/-30 mV", "T_OC=— / 80 / 200 ms"]).values
+    assert (values["V_OC"].low, values["V_OC"].typ, values["V_OC"].high) == (4.27, 4.3, 4.325)
+    assert (values["T_OC"].typ, values["T_OC"].high) == (0.08, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [("V_OC=4.30 V ± 50", "larger than the value"), ("V_RIOV=5 V", "short circuit would release itself")],
+)
+def test_values_that_cannot_be_meant(setting, message):
+    with pytest.raises(InputError, match=message):
+        load_part(
+            "CM1053-DS" if "±" in setting else {"format": 1, "base": "CM1053-DS", "cells": 1}, [setting]
+        )
+
+
+def test_all_missing_keys_are_named_at_once():
+    sections = {"overcharge": {"V_OC": "4.2 V"}, "overdischarge": {"V_OD": "2.5 V", "T_OD": "1 s"}}
+    with pytest.raises(InputError, match=r"T_OC: missing.*T_OCR: missing.*T_ODR: missing.*assumed"):
+        load_part({"format": 1, "name": "x", "cells": 1, **sections})
+
+
 def test_sleep_with_no_rule_for_the_wake_level_warns():
     sleeping = {"format": 1, "base": "CM1143-BDS", "sleep": {"T_SLP": "0 s"}}
     (warning,) = load_part(sleeping).warnings

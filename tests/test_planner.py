@@ -48,6 +48,11 @@ def test_an_unreachable_row_is_named(name, settings, row):
         plan_timing(load_part(name, settings))
 
 
+def test_a_narrow_window_is_not_blamed_on_the_clocks_rate():
+    with pytest.raises(InputError, match="needs a window of about ±12%"):
+        plan_timing(load_part("CM1053-DS", ["T_OW=3.6 / 4 / 4.4 s"]))
+
+
 @pytest.mark.requirement("EC-2")
 def test_the_capacitor_is_no_constant_in_the_rtl():
     usual = logic(load_part("CM1371-DAT"))
