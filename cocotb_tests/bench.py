@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -182,6 +182,16 @@ class Bench(Pins):
         assert not (self.charge or self.discharge or self.output("bleed")), "an output is on in reset (GEN-4)"
         await self.wait(seconds)
         self._rst_n, self._started_s = True, self.now
+
+    async def drive_oscillator(self, name: str, samples: Iterable[bool]) -> None:
+        """Give a running oscillator's output one level for each clock, starting from low."""
+        usual, high = self._half_periods[name], False
+        for sample in (False, *samples):
+            # A half period of 0 forces it low, the shortest turns it over, and the longest holds it.
+            self._half_periods[name] = sample * (self._in[name].read(-1) if high else 1)
+            high = sample
+            await self.wait(1 / self.clock_hz)
+        self._half_periods[name] = usual
 
     async def wait(self, seconds: float) -> None:
         await self.until(None, seconds)

@@ -119,3 +119,22 @@ async def body_diode(bench: Bench, name: str) -> None:
     assert probe.latched(), "the fault was released"
     bench.vini = 0.0
     await bench.expect(probe.tripped, delay_s, f"{fet} off once the current ends")
+
+
+def _counted_in_cycles(part: Part) -> list[Protection]:
+    return [p for p in part.protections if p.node in ("vini", "vm") and p.delay.capacitor]
+
+
+@procedure("GEN-5", "EC-2", each=_counted_in_cycles)
+async def oscillator_glitches(bench: Bench, name: str) -> None:
+    """A spike or a dip of one clock at the oscillator is no cycle. One of two clocks is."""
+    probe, count = Probe(bench, name), bench.plan.faults[name].trip
+    assert count.oscillator
+    await restart(bench)
+    probe.set("beyond")
+    await bench.drive_oscillator(count.oscillator, [False] * 8)
+    for glitch in ([False, False, True], [True, True, False]):
+        await bench.drive_oscillator(count.oscillator, glitch * (count.ticks + 2))
+        assert probe.released(), f"samples of {glitch} are counted as cycles; {bench}"
+    await bench.drive_oscillator(count.oscillator, [False, False, True, True] * (count.ticks + 2))
+    assert probe.latched(), f"cycles of four clocks are not counted; {bench}"
