@@ -66,3 +66,4 @@ types: $(DEV)
 
 docs: $(DEV)
 	$(BIN)/python docs/generate.py
+	$(BIN)/python -m cellguard.campaigns.trace > docs/trace.md

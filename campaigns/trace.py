@@ -142,7 +142,7 @@ def trace_table(parts: Sequence[Part] | None = None, *, tests: Path = _HOME / "t
 _HEAD = """\
 # Trace table
 
-Made by `python -m cellguard.campaigns.trace > docs/trace.md`, from the requirement IDs that the sources cite,
+Made by `python -m cellguard.campaigns.trace`, from the requirement IDs that the sources cite,
 over the catalogue and `examples/parts/`. With `PART` it traces one part; `--json` adds line numbers, Verilog
 modules and the full name of each test and proof. `make test` fails if a requirement has no test, or if
 anything cites an ID that does not exist.

@@ -1,4 +1,4 @@
-"""Rewrite the tables in docs/ that come from the code: `make docs`. A test fails when one is stale."""
+"""Rewrite what docs/ takes from the code: `make docs`. A test fails when a table is stale."""
 
 import re
 from pathlib import Path
@@ -8,8 +8,10 @@ from cellguard.parts.assumptions import ASSUMPTIONS, NOT_VERIFIED
 from cellguard.parts.requirements import REQUIREMENTS
 from cellguard.parts.schema import SECTIONS
 from cellguard.report.catalogue import feature_table
+from cellguard.report.review_blocks import block_diagram
 from cellguard.report.text import markdown
-from cellguard.rtl import controller_ports, plan_timing
+from cellguard.rtl import Protector, controller_ports, plan_timing
+from cellguard.rtl.export import hierarchy
 
 DOCS = Path(__file__).parent
 MARKED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -88,6 +90,8 @@ def refreshed(text: str) -> str:
 
 
 if __name__ == "__main__":
+    diagram = block_diagram(hierarchy(Protector(load_part("CM1371-DAT"))))
+    (DOCS / "img/blocks.svg").write_text(f"{diagram}\n", encoding="utf-8")
     for page in DOCS.glob("*.md"):
         old = page.read_text(encoding="utf-8")
         if (new := refreshed(old)) != old:

@@ -23,7 +23,7 @@ def test_every_requirement_is_implemented_and_tested():
 def test_the_page_states_every_requirement():
     page = (ROOT / "docs" / "trace.md").read_text(encoding="utf-8")
     stale = [name for name, each in REQUIREMENTS.items() if f" | {each.statement} | " not in page]
-    assert not stale, "run: python -m cellguard.campaigns.trace > docs/trace.md"
+    assert not stale, "run `make docs`"
 
 
 def test_one_part_with_no_tests_folder(tmp_path):
