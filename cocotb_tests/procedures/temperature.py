@@ -63,6 +63,20 @@ async def waits_for_discharge(bench: Bench, name: str) -> None:
     await bench.expect(probe.released, probe.release_s[1], f"{name} to end with no current")
 
 
+@procedure("TMP-4", "GEN-1", each=lambda part: [p for p in _limits(part) if p.needs_discharging])
+async def waiting_counts_for_nothing(bench: Bench, name: str) -> None:
+    """However long it waited for a load, a fault that ends as it latches takes its whole release delay."""
+    probe = Probe(bench, name)
+    for ticks in range(3):
+        await restart(bench)
+        probe.set("beyond")
+        await bench.wait(probe.trip_s[1] + ticks * bench.plan.faults[name].trip.period / bench.clock_hz)
+        bench.vini = discharging_v(bench.part)
+        await bench.expect(probe.tripped, _sts_s(bench), f"{name} as soon as the pack discharges")
+        probe.set("healthy")
+        await bench.hold(probe.latched, probe.release_s[0], f"{name} to wait for its release delay")
+
+
 @procedure("TMP-2", "TMP-4", when=lambda part: "V_STS" in part, each=_limits)
 async def pulsed_load(bench: Bench, name: str) -> None:
     """The direction of the current never restarts the delay."""
