@@ -64,7 +64,7 @@ async def waits_for_discharge(bench: Bench, name: str) -> None:
 
 
 @procedure("TMP-4", "GEN-1", each=lambda part: [p for p in _limits(part) if p.needs_discharging])
-async def waiting_counts_for_nothing(bench: Bench, name: str) -> None:
+async def release_after_waiting(bench: Bench, name: str) -> None:
     """However long it waited for a load, a fault that ends as it latches takes its whole release delay."""
     probe = Probe(bench, name)
     for ticks in range(3):
