@@ -82,7 +82,7 @@ def scan_diagram(plan: Plan, scan: ScanCapture) -> Html:
     phases = [("measure", 0, part.cells)]
     if part.balances:
         phases += [("bleed", part.cells + 1, frame.drive_end_slot)]
-    phases += [("settle", frame.drive_end_slot if part.balances else part.cells + 1, frame.slots)]
+    phases += [("settle", frame.drive_end_slot, frame.slots)]
     parts = [tag("text.end", "plan", x=axis.left - 6, y=17)]
     frames = round((scan.end_s - scan.start_s) / (frame.slots * slot_s))
     for n in range(frames):

@@ -36,12 +36,9 @@ def _settled(part: Part, frame: Frame) -> Frame | None:
     if test_drop_v * -math.expm1(-SLOT_CLOCKS / tau) * math.exp(-rest / tau) > SETTLED_V:
         return None
     if not part.balances:
-        return replace(frame, lead_clocks=SLOT_CLOCKS * (frame.slots - part.cells - 1))
+        return replace(frame, drive_end_slot=part.cells + 1)
     bleed_drop_v = part["V_BAL"] * 2 * part["R_VC"] / (2 * part["R_VC"] + part["R_BAL"])
     latest = frame.slots - math.ceil(tau * math.log(max(bleed_drop_v, test_drop_v) / SETTLED_V) / SLOT_CLOCKS)
     earliest = part.cells + 1 + math.ceil((MIN_BLEED_DUTY + 0.01) * 2 * frame.slots)
     ends = range(earliest, min(latest, frame.slots - 1) + 1)
-    if not ends:
-        return None
-    end = max(ends, key=lambda end: end & -end)  # the cheapest to decode
-    return replace(frame, drive_end_slot=end, lead_clocks=SLOT_CLOCKS * (frame.slots - end))
+    return replace(frame, drive_end_slot=max(ends, key=lambda end: end & -end)) if ends else None

@@ -76,7 +76,6 @@ class Frame:
     select_bits: int
     scans_cells: bool
     drive_end_slot: int = 0
-    lead_clocks: int = 0  # reset leaves the prescaler this far before a frame: the slots that settle
 
     @property
     def clocks(self) -> int:
@@ -85,6 +84,11 @@ class Frame:
     @property
     def slots(self) -> int:
         return self.clocks // SLOT_CLOCKS
+
+    @property
+    def lead_clocks(self) -> int:
+        """Reset leaves the prescaler this far before a frame: the slots that settle."""
+        return self.clocks - SLOT_CLOCKS * self.drive_end_slot if self.scans_cells else 0
 
     @property
     def round_clocks(self) -> int:

@@ -61,7 +61,7 @@ async def reset_at_any_moment(bench: Bench, name: str) -> None:
 async def reset_in_a_disturbance(bench: Bench) -> None:
     """A reset as bleeding or the wire test ends: the first look still finds what is there, and no more."""
     part, frame = bench.part, bench.plan.frame
-    last_clock = SLOT_CLOCKS * (frame.drive_end_slot or part.cells + 1) - 1
+    last_clock = SLOT_CLOCKS * frame.drive_end_slot - 1
     levels = [part.values[symbol].at("max") + 0.002 for symbol in ("V_OC", "V_BAL") if symbol in part]
     bench.follow = "all"
     for cell in (1, part.cells):
