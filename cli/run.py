@@ -8,10 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from ..parts import InputError
+from ..replay import read_recording, read_scenario, run_scenario, run_stimulus
 from ..replay.engine import ENGINES
 from ..replay.log_flags import parse_cells_flag, parse_column_flags
-from ..replay.player import run_stimulus
-from ..replay.reader import read_recording
 from ..replay.summary import summarise
 from ..report.plot import PLOT_FORMATS, plot_run
 from ..report.run_text import events_text, summary_text
@@ -70,8 +69,6 @@ def run(args: Namespace) -> int:
     part = part_from(args)
     picked = None if args.cells is None else parse_cells_flag(args.cells)
     if args.file.suffix.lower() == ".toml":
-        from ..replay import read_scenario, run_scenario
-
         if args.column or picked or args.discharge_positive:
             raise InputError(
                 f"{args.file} is a scenario; --column, --cells and --discharge-positive are for logs"

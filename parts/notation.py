@@ -43,6 +43,11 @@ class Notation:
         return tidy(typ - spread), tidy(typ + spread)
 
 
+def _quantity(text: str, shared: str, unit: str) -> float:
+    """A number with no unit of its own takes the `shared` one."""
+    return parse_quantity(text if split_number(text)[1] else text + shared, unit)
+
+
 def _columns(text: str, unit: str) -> Notation:
     cells = [cell.strip() for cell in text.split("/")]
     if len(cells) != 3:
@@ -51,10 +56,7 @@ def _columns(text: str, unit: str) -> Notation:
         cells[2], shared = "-", last[1]
     else:
         shared = next((split_number(cell)[1] for cell in reversed(cells) if cell != "-"), "")
-    low, typ, high = (
-        None if cell == "-" else parse_quantity(cell if split_number(cell)[1] else cell + shared, unit)
-        for cell in cells
-    )
+    low, typ, high = (None if cell == "-" else _quantity(cell, shared, unit) for cell in cells)
     if typ is None and high is None:
         raise InputError(f"{text!r} needs a typical or a maximum value")
     if low is not None and high is not None and low > high:
@@ -65,9 +67,7 @@ def _columns(text: str, unit: str) -> Notation:
 def _lopsided(centre: str, above: str, below: str, *, unit: str) -> Notation:
     """'4.30 V +25/-30 mV'. A number with no unit takes the last one given."""
     shared = split_number(below)[1] or split_number(centre)[1]
-    typ, up, down = (
-        parse_quantity(t if split_number(t)[1] else t + shared, unit) for t in (centre, above, below)
-    )
+    typ, up, down = (_quantity(text, shared, unit) for text in (centre, above, below))
     return Notation(tidy(typ - down), typ, tidy(typ + up))
 
 

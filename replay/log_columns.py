@@ -36,7 +36,7 @@ class Chooser:
     def __init__(self, table: Table, choices: Mapping[str, Choice]) -> None:
         self.table, self.choices = table, choices
         self.notices: list[str] = []
-        self.cell_numbers: tuple[int, ...] = ()  # the log's own, where they differ from the part's
+        self.cell_numbers: tuple[int, ...] = ()  # the log's own, for the part's cells
         self.columns = describe(table)
         for choice in choices.values():
             for index in choice.indexes:
@@ -184,8 +184,7 @@ class Chooser:
                 f"{self.table.where}: {has}, but the part has {cells}; say which of them stands for each of "
                 f"the part's, as in --cells {example}"
             )
-        numbers = labels if pick is None else list(pick)
-        self.cell_numbers = tuple(numbers) if numbers != [*range(1, len(found) + 1)] else ()
+        self.cell_numbers = tuple(labels if pick is None else pick)
         self._warn_of_unseen_cells(found, labels if pick is None else [])
         tail = f"; this one voltage stands for all {cells} cells" if len(found) < cells else ""
         self._tell("cells" if len(found) > 1 else "cell", "voltage", found, tail)

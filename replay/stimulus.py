@@ -58,7 +58,7 @@ class Stimulus:
     notices: tuple[str, ...] = ()
     sample_period_s: float | None = None  # a log's typical step; a stimulus is exact and has none
     has_temperature: bool = True  # if not, the temperatures rest
-    log_cells: tuple[int, ...] = ()  # a log's own numbers for the part's cells, where they differ
+    log_cells: tuple[int, ...] = ()  # a log's own numbers for the part's cells
 
     @property
     def duration_s(self) -> float:

@@ -152,7 +152,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     """The mark that these numbers prove to be decimal; 1,234 proves nothing."""
     for text in texts:
         parts = _split_number(text)
-        if parts and (parts[1] or not _GROUPED.fullmatch(parts[0])) and not _DATE.fullmatch(parts[0]):
+        if parts and not is_open(text) and not _DATE.fullmatch(parts[0]):
             marks = re.findall("[.,]", parts[0])
             if marks:
                 return marks[-1]
