@@ -66,4 +66,3 @@ types: $(DEV)
 
 docs: $(DEV)
 	$(BIN)/python docs/generate.py
-	$(BIN)/python -m cellguard.campaigns.trace > docs/trace.md

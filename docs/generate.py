@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from cellguard.campaigns.trace import trace_markdown, trace_table
 from cellguard.parts import Part, format_quantity, load_part, part_names
 from cellguard.parts.assumptions import ASSUMPTIONS, NOT_VERIFIED
 from cellguard.parts.requirements import REQUIREMENTS
@@ -92,6 +93,7 @@ def refreshed(text: str) -> str:
 if __name__ == "__main__":
     diagram = block_diagram(hierarchy(Protector(load_part("CM1371-DAT"))))
     (DOCS / "img/blocks.svg").write_text(f"{diagram}\n", encoding="utf-8")
+    (DOCS / "trace.md").write_text(trace_markdown(trace_table()), encoding="utf-8")
     for page in DOCS.glob("*.md"):
         old = page.read_text(encoding="utf-8")
         if (new := refreshed(old)) != old:
